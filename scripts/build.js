@@ -5,6 +5,7 @@ import { createRequire } from 'node:module'
 import { dirname, join } from 'node:path'
 import { fileURLToPath, pathToFileURL } from 'node:url'
 import { build } from 'esbuild'
+import './build-kernels.js'
 
 const root = fileURLToPath(new URL('..', import.meta.url))
 const dist = join(root, process.argv[2] ?? 'dist')
@@ -19,7 +20,6 @@ const BUNDLED = [
   'fastest-levenshtein',
   'hyparquet',
   'hyparquet-writer',
-  'hysnappy',
   'lossless-json',
   'picocolors',
   'yaml',

@@ -7,6 +7,10 @@ export function viewOf(bytes: Uint8Array): DataView {
   return new DataView(bytes.buffer, bytes.byteOffset, bytes.length)
 }
 
+export function bytesOf(view: ArrayBufferView): Uint8Array {
+  return new Uint8Array(view.buffer, view.byteOffset, view.byteLength)
+}
+
 export function copyBytes(from: DataView, start: number, to: DataView, at: number, length: number): void {
   if (length < 4) {
     for (let i = 0; i < length; i++) to.setUint8(at + i, from.getUint8(start + i))
@@ -34,4 +38,15 @@ export function compareBytes(a: DataView, x: number, b: DataView, y: number, len
     if (order !== 0) return order
   }
   return 0
+}
+
+/** The parts end to end, in a buffer of their own. */
+export function joinBytes(parts: readonly Uint8Array[]): Uint8Array {
+  const joined = new Uint8Array(Buffer.allocUnsafeSlow(parts.reduce((sum, part) => sum + part.length, 0)).buffer)
+  let at = 0
+  for (const part of parts) {
+    joined.set(part, at)
+    at += part.length
+  }
+  return joined
 }

@@ -1,6 +1,6 @@
 /** Picking, slicing and joining rows of columns. */
 import { limitExceeded } from '../../dsl/limits.js'
-import { copyBytes, viewOf } from './bytes.js'
+import { bytesOf, copyBytes, joinBytes, viewOf } from './bytes.js'
 import {
   allocateValues,
   type BytesColumn,
@@ -80,11 +80,11 @@ function takeOffsets(offsets: Int32Array, rows: Indices): Int32Array {
     if (rows[i] >= 0) size += offsets[rows[i] + 1] - offsets[rows[i]]
     out[i + 1] = size
   }
-  checkSize(size)
+  checkColumnSize(size)
   return out
 }
 
-function checkSize(size: number): void {
+export function checkColumnSize(size: number): void {
   if (size > MAX_COLUMN_BYTES) throw limitExceeded('The size in bytes of one column of a batch', MAX_COLUMN_BYTES)
 }
 
@@ -160,15 +160,18 @@ export function concat(parts: readonly Column[]): Column {
   switch (first.layout) {
     case 'fixed': {
       const values = allocateValues(type, length)
-      const raw = (parts as FixedColumn[]).map((part) => bytesOf(part.values))
-      copyAll(raw, bytesOf(values))
+      let at = 0
+      for (const part of parts as FixedColumn[]) {
+        bytesOf(values).set(bytesOf(part.values), at)
+        at += part.values.byteLength
+      }
       return fixedColumn(type, values, valid)
     }
     case 'bytes': {
       const columns = parts as BytesColumn[]
       const offsets = concatOffsets(columns, length)
       const used = columns.map((part) => part.bytes.subarray(part.offsets[0], part.offsets[part.length]))
-      return bytesColumn(type, offsets, copyAll(used, new Uint8Array(offsets[length])), valid)
+      return bytesColumn(type, offsets, joinBytes(used), valid)
     }
     case 'list': {
       const columns = parts as ListColumn[]
@@ -180,19 +183,6 @@ export function concat(parts: readonly Column[]): Column {
       return structColumn(type, length, children, valid)
     }
   }
-}
-
-function bytesOf(view: ArrayBufferView): Uint8Array {
-  return new Uint8Array(view.buffer, view.byteOffset, view.byteLength)
-}
-
-function copyAll(parts: readonly Uint8Array[], out: Uint8Array): Uint8Array {
-  let at = 0
-  for (const part of parts) {
-    out.set(part, at)
-    at += part.length
-  }
-  return out
 }
 
 function concatValidity(parts: readonly Column[], length: number): Uint8Array | null {
@@ -214,7 +204,7 @@ function concatOffsets(parts: readonly (BytesColumn | ListColumn)[], length: num
     copyShifted(offsets, size - offsets[0], out.subarray(at))
     at += offsets.length - 1
     size += offsets[offsets.length - 1] - offsets[0]
-    checkSize(size)
+    checkColumnSize(size)
   }
   return out
 }

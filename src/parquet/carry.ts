@@ -2,11 +2,10 @@
 import type { Field } from '../../dsl/types.js'
 import { nullColumn } from '../columns/column.js'
 import { trimmed } from '../columns/take.js'
-import { encodeColumn } from './encode.js'
 import type { LoadedChunk } from './footer.js'
-import { pagesOf, verifyPage } from './pages.js'
+import { intact } from './pages.js'
 import { applyPatch, type ColumnPatch } from './patch.js'
-import { runTask } from './pool.js'
+import { encodeOnPool, runTask } from './pool.js'
 import { findStored, prune } from './projection.js'
 import { type ParquetReader, workOf } from './reader.js'
 import { fieldIdOf, leavesOf, type Stored, sameLayout } from './stored.js'
@@ -28,27 +27,16 @@ export function carryColumn(
     const stored = findStored(reader.columns, wanted)
     const { rowCount } = reader.rowGroups[group]
     if (stored === undefined || patch.rows.length === rowCount) {
-      return encodeColumn(target, applyPatch(nullColumn(target.type, rowCount), patch))
+      return encodeOnPool(target, applyPatch(nullColumn(target.type, rowCount), patch))
     }
     const isById = fieldIdOf(wanted) !== undefined
     const hasLayout =
       sameLayout(stored, target, (left, right) => (isById ? left.id === right.id : left.name === right.name)) &&
       !leavesOf(stored).some((leaf) => reader.isRebased(leaf))
     const old = await reader.load(group, hasLayout ? stored : prune(stored, wanted.type, wanted.name))
-    if (!hasLayout || patch.rows.length > 0) {
-      const own = { rows: patch.rows.slice(), values: trimmed(patch.values) }
-      const patched = await runTask('patchColumn', [old, { ...target, type: wanted.type }, hasLayout, own], {
-        bytes: workOf(old),
-      })
-      if (patched !== undefined) return patched
-    }
-    return old.chunks.map(intact)
+    if (hasLayout && patch.rows.length === 0) return old.chunks.map((chunk) => intact(chunk))
+    const own = { rows: patch.rows.slice(), values: trimmed(patch.values) }
+    const options = { bytes: workOf(old), given: old.chunks }
+    return runTask('patchColumn', [old, { ...target, type: wanted.type }, hasLayout, own], options)
   })
-}
-
-/** A broken page is not passed on into a new file, where it would outlive its cause. */
-function intact(chunk: LoadedChunk): LoadedChunk {
-  const pages = pagesOf(chunk)
-  pages.forEach(verifyPage)
-  return { ...chunk, bytes: chunk.bytes.subarray(0, pages[pages.length - 1].end) }
 }

@@ -1,84 +1,140 @@
 /** Turns a column of a row group into chunks of Snappy pages. */
-import { type Column, columnBytes, type Indices } from '../columns/column.js'
-import { hasGaps, pick } from '../columns/indices.js'
+import { viewOf } from '../columns/bytes.js'
+import type { Column } from '../columns/column.js'
 import { boundsOf } from './bounds.js'
-import { ByteSink } from './byte-sink.js'
-import { type Dictionary, dictionaryFor } from './dictionary.js'
-import type { ChunkStatistics, LoadedChunk } from './footer.js'
-import { type Shredded, shred } from './levels.js'
+import { type Cells, cellsOf, countFilled, newCells, pickCells, putList, sliceCells, withoutNulls } from './cells.js'
+import type { LoadedChunk } from './footer.js'
+import { type Levels, shred } from './levels.js'
 import { CODEC, ENCODING } from './numbers.js'
-import { PageWriter } from './pages.js'
-import { writePlain } from './plain.js'
-import { bitWidth, writeRun, writeRuns } from './runs.js'
-import type { Stored } from './stored.js'
+import { type Fill, PageWriter } from './pages.js'
+import { rawWidth, toRaw } from './raw.js'
+import type { Stored, StoredLeaf } from './stored.js'
+import { type Address, inWorkspace, type Workspace } from './workspace.js'
 
-const PAGE_ENTRIES = 20_000
+const PAGE_ENTRIES = 65_536
 const PAGE_BYTES = 1024 * 1024
+const MOST_DICTIONARY_ENTRIES = 2 ** 17
+/** A column at the top, which we always write as optional. */
+const FLAT = { maxDefinition: 1, maxRepetition: 0 }
+
+interface Dictionary {
+  readonly entries: Cells
+  /** One for each value that is not null. */
+  readonly codes: Cells
+}
 
 export function encodeColumn(stored: Stored, column: Column): LoadedChunk[] {
-  return shred(stored, column).map(encodeLeaf)
+  if (stored.kind === 'leaf') {
+    return [inWorkspace((space) => encodeCells(space, stored, cellsOf(space, stored, toRaw(stored, column))))]
+  }
+  return shred(stored, column).map(({ leaf, values, entries, ...levels }) =>
+    inWorkspace((space) =>
+      encodeCells(space, leaf, pickCells(space, cellsOf(space, leaf, values), putList(space, entries)), levels),
+    ),
+  )
 }
 
-export function encodeLeaf(shredded: Shredded): LoadedChunk {
-  const { leaf, values, entries, repetitions } = shredded
-  const picks = present(entries)
-  const dictionary = leaf.physical === 'boolean' ? undefined : dictionaryFor(values, picks)
-  const encoding = dictionary ? ENCODING.rleDictionary : ENCODING.plain
-  const pages = new PageWriter()
-  const sink = new ByteSink()
-  if (dictionary) {
-    writePlain(sink, leaf, values, dictionary.rows)
-    pages.dictionary(sink.drain(), dictionary.rows.length)
-  }
-  const valueBytes = dictionary ? 1 : Math.max(1, columnBytes(values) / Math.max(1, values.length))
-  const step = Math.max(1, Math.min(PAGE_ENTRIES, Math.floor(PAGE_BYTES / valueBytes)))
-  for (let start = 0, end = 0; start < entries.length; start = end) {
-    end = Math.min(entries.length, start + step)
-    while (repetitions !== undefined && end < entries.length && repetitions[end] !== 0) end++
-    const inPage = picks === entries ? entries.subarray(start, end) : present(entries.subarray(start, end))
-    writeLevels(sink, shredded, start, end, inPage.length)
-    if (dictionary) writeCodes(sink, dictionary, inPage)
-    else writePlain(sink, leaf, values, inPage)
-    pages.data(sink.drain(), end - start, encoding)
-  }
-  const statistics = { ...boundsOf(leaf, values, dictionary?.rows ?? picks), nullCount: entries.length - picks.length }
-  return finishChunk(pages, entries.length, dictionary !== undefined, statistics)
-}
-
-export function finishChunk(
-  pages: PageWriter,
-  valueCount: number,
-  hasDictionary: boolean,
-  statistics: ChunkStatistics,
+/** There is a cell for each entry of the levels. */
+export function encodeCells(
+  space: Workspace,
+  leaf: StoredLeaf,
+  cells: Cells,
+  levels: Omit<Levels, 'entries'> = FLAT,
 ): LoadedChunk {
-  const encodings = [ENCODING.plain, ENCODING.rle, ...(hasDictionary ? [ENCODING.rleDictionary] : [])]
-  const { uncompressedSize } = pages
-  return { codec: CODEC.snappy, encodings, valueCount, uncompressedSize, statistics, bytes: pages.bytes() }
-}
-
-function present(entries: Indices): Indices {
-  if (!hasGaps(entries)) return entries
-  const out = new Int32Array(entries.length)
-  let count = 0
-  for (let i = 0; i < entries.length; i++) if (entries[i] >= 0) out[count++] = entries[i]
-  return out.subarray(0, count)
-}
-
-function writeLevels(sink: ByteSink, shredded: Shredded, start: number, end: number, valueCount: number): void {
-  const { entries, ended, repetitions, maxDefinition, maxRepetition } = shredded
-  if (repetitions) sink.withLength(() => writeRuns(sink, repetitions.subarray(start, end), bitWidth(maxRepetition)))
-  const width = bitWidth(maxDefinition)
-  if (valueCount === end - start) {
-    sink.withLength(() => writeRun(sink, maxDefinition, valueCount, width))
-    return
+  const present = withoutNulls(space, cells)
+  const dictionary = leaf.physical === 'boolean' ? undefined : dictionaryFor(space, present, rawWidth(leaf))
+  const encoding = dictionary ? ENCODING.rleDictionary : ENCODING.plain
+  const pages = new PageWriter(space)
+  if (dictionary) pages.dictionary(dictionary.entries.count, ...plainValues(space, leaf, dictionary.entries))
+  const valueBytes = dictionary ? 1 : plainValues(space, leaf, present)[0] / Math.max(1, present.count)
+  const step = Math.max(1, Math.min(PAGE_ENTRIES, Math.floor(PAGE_BYTES / valueBytes)))
+  for (let start = 0, end = 0, written = 0; start < cells.count; start = end) {
+    end = Math.min(cells.count, start + step)
+    while (levels.repetitions !== undefined && end < cells.count && levels.repetitions[end] !== 0) end++
+    const inPage = sliceCells(cells, start, end - start)
+    const filled = countFilled(space, inPage)
+    const [mostBytes, writeValues] = dictionary
+      ? codedValues(space, sliceCells(dictionary.codes, written, filled), dictionary.entries.count)
+      : plainValues(space, leaf, sliceCells(present, written, filled))
+    pages.data(inPage.count, encoding, 2 * mostBytesOfRuns(inPage) + mostBytes, (to) => {
+      const size = writeLevels(space, levels, start, inPage, to)
+      return size + writeValues(to + size)
+    })
+    written += filled
   }
-  const definitions = new Int32Array(end - start).fill(maxDefinition)
-  for (let i = start; i < end; i++) if (entries[i] < 0) definitions[i - start] = ended === undefined ? 0 : ended[i]
-  sink.withLength(() => writeRuns(sink, definitions, width))
+  return {
+    codec: CODEC.snappy,
+    encodings: [ENCODING.plain, ENCODING.rle, ...(dictionary ? [encoding] : [])],
+    valueCount: cells.count,
+    uncompressedSize: pages.uncompressedSize,
+    statistics: { ...boundsOf(space, leaf, dictionary?.entries ?? present), nullCount: cells.count - present.count },
+    bytes: pages.bytes(),
+  }
 }
 
-function writeCodes(sink: ByteSink, { rows, codeOf }: Dictionary, picks: Indices): void {
-  const width = Math.max(1, bitWidth(rows.length - 1))
-  sink.byte(width)
-  writeRuns(sink, pick(codeOf, picks), width)
+/** Only for a chunk that gains from one. */
+function dictionaryFor(space: Workspace, { at, count }: Cells, width: number): Dictionary | undefined {
+  const most = Math.min(count >> 1, MOST_DICTIONARY_ENTRIES)
+  if (most === 0) return undefined
+  const [entries, codes] = [newCells(space, most), newCells(space, count)]
+  const size = space.briefly(() => {
+    const slots = newCells(space, 2 << bitWidth(most - 1))
+    return space.kernels.buildDictionary(at, count, width, most, slots.at, slots.count, entries.at, codes.at)
+  })
+  return size < 0 ? undefined : { entries: sliceCells(entries, 0, size), codes }
+}
+
+function bitWidth(greatest: number): number {
+  return 32 - Math.clz32(greatest)
+}
+
+function mostBytesOfRuns({ count }: Cells): number {
+  return 4 * count + 40
+}
+
+function plainValues({ kernels }: Workspace, leaf: StoredLeaf, { at, count }: Cells): [mostBytes: number, write: Fill] {
+  const width = rawWidth(leaf)
+  return [
+    kernels.plainSize(at, count, width),
+    (to) =>
+      leaf.physical === 'boolean' ? kernels.packBits(at, count, to) : kernels.writePlain(at, count, width, to) >>> 0,
+  ]
+}
+
+function codedValues(space: Workspace, codes: Cells, dictionarySize: number): [mostBytes: number, write: Fill] {
+  const width = Math.max(1, bitWidth(dictionarySize - 1))
+  const write: Fill = (to) => {
+    space.view({ at: to, size: 1 })[0] = width
+    return 1 + space.kernels.writeRuns(codes.at, codes.count, width, to + 1)
+  }
+  return [mostBytesOfRuns(codes), write]
+}
+
+/** For the page whose first entry is `start`. Gives the size. */
+function writeLevels(
+  space: Workspace,
+  levels: Omit<Levels, 'entries'>,
+  start: number,
+  cells: Cells,
+  to: Address,
+): number {
+  const { kernels } = space
+  const { ended, repetitions, maxDefinition, maxRepetition } = levels
+  const { count } = cells
+  const inPage = (all: Int32Array): Address => putList(space, all.subarray(start, start + count)).at
+  let size = 0
+  const withLength = (write: Fill): void => {
+    const length = write(to + size + 4)
+    viewOf(space.view({ at: to + size, size: 4 })).setUint32(0, length, true)
+    size += 4 + length
+  }
+  if (repetitions) withLength((at) => kernels.writeRuns(inPage(repetitions), count, bitWidth(maxRepetition), at))
+  withLength((at) => {
+    const width = bitWidth(maxDefinition)
+    if (countFilled(space, cells) === count) return kernels.writeRun(maxDefinition, count, width, at)
+    const definitions = newCells(space, count)
+    kernels.definitionLevels(cells.at, count, maxDefinition, ended ? inPage(ended) : 0, definitions.at)
+    return kernels.writeRuns(definitions.at, count, width, at)
+  })
+  return size
 }

@@ -1,31 +1,24 @@
 /**
- * Reads the usual chunk of a flat column: plain or dictionary pages, under Snappy. Unlike a general reader it can leave
- * a dictionary as it is and pick out a few rows, which is most of what a merge needs.
+ * Reads the usual chunk of a flat column: plain or dictionary pages, under Snappy. Unlike a general reader it can pick
+ * out a few rows, and leave the values where they lie, which is most of what a merge needs.
  */
-import { BOOLEAN } from '../../dsl/types.js'
 import { viewOf } from '../columns/bytes.js'
-import { type Column, fixedColumn, type Indices, nullColumn } from '../columns/column.js'
-import { hasGaps, lowerBound } from '../columns/indices.js'
-import { concat, take } from '../columns/take.js'
+import type { Indices } from '../columns/column.js'
+import { type Cells, countFilled, locate, newCells, pickCells, putList, sliceCells } from './cells.js'
 import { CODEC, ENCODING, PAGE } from './numbers.js'
 import { contentOf, type Page } from './pages.js'
-import { rawType, readPlain } from './plain.js'
-import { readRuns } from './runs.js'
+import { rawWidth } from './raw.js'
 import type { StoredLeaf } from './stored.js'
+import type { Area, Workspace } from './workspace.js'
 
-/** Row `i` is `values[codes[i]]`, or null where the code is -1. The values are a raw column. */
-export interface Coded {
-  readonly values: Column
-  readonly codes: Indices
-  /** Whether each code is its own row's number. */
-  readonly isDirect: boolean
-}
-
-/** A patch reads its chunk up to three times. */
-const dictionaries = new WeakMap<Page, Column>()
+const CUT_SHORT = 'a page is cut short'
 
 function usesDictionary({ encoding }: Page): boolean {
   return encoding === ENCODING.rleDictionary || encoding === ENCODING.plainDictionary
+}
+
+function isRunsOfBooleans({ physical }: StoredLeaf, { encoding }: Page): boolean {
+  return physical === 'boolean' && encoding === ENCODING.rle
 }
 
 export function canReadFlat(leaf: StoredLeaf, codec: number, pages: readonly Page[]): boolean {
@@ -35,127 +28,114 @@ export function canReadFlat(leaf: StoredLeaf, codec: number, pages: readonly Pag
   return (codec === CODEC.snappy || codec === CODEC.none) && pages.every(isKnown)
 }
 
-function isRunsOfBooleans({ physical }: StoredLeaf, { encoding }: Page): boolean {
-  return physical === 'boolean' && encoding === ENCODING.rle
-}
-
-/** All rows, or the given ones, which are in ascending order. */
-export function readFlat(leaf: StoredLeaf, pages: readonly Page[], rowCount: number, rows?: Indices): Coded {
-  const codes = new Int32Array(rows?.length ?? rowCount)
-  const parts: Column[] = []
-  let dictionarySize = 0
-  let valueCount = 0
-  let firstRow = 0
-  let isDirect = true
-  for (const page of pages) {
-    if (page.kind === PAGE.dictionary) {
-      parts.push(dictionaries.get(page) ?? readPlain(leaf, contentOf(page), page.valueCount))
-      dictionaries.set(page, parts[0])
-      dictionarySize = page.valueCount
-      valueCount = dictionarySize
-      isDirect = false
-      continue
-    }
-    const [start, end] = [firstRow, firstRow + page.valueCount].map((row) => (rows ? lowerBound(rows, row) : row))
-    if (start < end) {
-      const out = codes.subarray(start, end)
-      const data = new DataPage(leaf, page)
-      const picks = rows?.subarray(start, end).map((row) => data.valueOf(row - firstRow))
-      if (usesDictionary(page)) {
-        data.readCodes(dictionarySize, picks, out)
-      } else {
-        parts.push(data.readValues(picks, valueCount, out))
-        valueCount += parts[parts.length - 1].length
-      }
-    }
-    firstRow += page.valueCount
-  }
-  if (firstRow !== rowCount) throw new Error('a column has more values than its row group has rows')
-  const values = parts.length === 0 ? nullColumn(rawType(leaf), 0) : concat(parts)
-  return { values, codes, isDirect: isDirect && valueCount === codes.length }
-}
-
-/** The encoded values of a page, unless it has a null. */
-export function plainValuesOf(leaf: StoredLeaf, page: Page): Uint8Array | undefined {
-  return new DataPage(leaf, page).valuesWithoutNulls
-}
-
-class DataPage {
-  /** For each row the number of its value in the page, or -1. Absent if no row is null. */
-  readonly #places: Int32Array | undefined
-  readonly #count: number
-  readonly #content: Uint8Array
+export class FlatChunk {
+  readonly #cells: Cells
+  /** The data pages that are not yet read, each with the cells of its rows. */
+  readonly #unread = new Map<Page, Cells>()
+  #dictionary: Cells | undefined
 
   constructor(
+    private readonly space: Workspace,
     private readonly leaf: StoredLeaf,
-    private readonly page: Page,
+    private readonly pages: readonly Page[],
+    rowCount: number,
   ) {
-    this.#content = contentOf(page)
-    this.#count = page.valueCount
-    if (!leaf.optional) return
-    let levels = page.body.subarray(page.repetitionBytes, page.repetitionBytes + page.definitionBytes)
-    if (page.kind === PAGE.data) [levels, this.#content] = splitByLength(this.#content)
-    if (isOneRunOfOnes(levels, page.valueCount)) return
-    this.#places = new Int32Array(page.valueCount)
-    readRuns(levels, 1, this.#places)
-    this.#count = numberPresent(this.#places)
+    const data = pages.filter(({ kind }) => kind !== PAGE.dictionary)
+    if (data.reduce((sum, { valueCount }) => sum + valueCount, 0) !== rowCount) {
+      throw new Error('a column has more values than its row group has rows')
+    }
+    this.#cells = newCells(space, rowCount)
+    let firstRow = 0
+    for (const page of data) {
+      this.#unread.set(page, sliceCells(this.#cells, firstRow, page.valueCount))
+      firstRow += page.valueCount
+    }
   }
 
-  get valuesWithoutNulls(): Uint8Array | undefined {
-    return this.#count === this.page.valueCount ? this.#content : undefined
+  /** The cells of all rows. Or, in the first call only, those of some rows, for which only their pages are read. */
+  read(rows?: Indices): Cells {
+    const { space } = this
+    const wanted = rows && putList(space, rows)
+    if (wanted) space.kernels.mark(this.#cells.at, this.#cells.count, wanted.at, wanted.count)
+    for (const [page, cells] of this.#unread) {
+      if (wanted && countFilled(space, cells) === 0) continue
+      this.#readPage(page, cells)
+      this.#unread.delete(page)
+    }
+    return wanted ? pickCells(space, this.#cells, wanted) : this.#cells
   }
 
-  valueOf(row: number): number {
-    return this.#places === undefined ? row : this.#places[row]
+  #readPage(page: Page, cells: Cells): void {
+    const { space } = this
+    const content = contentOf(space, page)
+    if (!this.leaf.optional) {
+      this.#readValues(page, content, cells)
+      return
+    }
+    const [packed, values] =
+      page.kind === PAGE.data
+        ? this.#splitByLength(content)
+        : [space.put(page.body.subarray(page.repetitionBytes, page.repetitionBytes + page.definitionBytes)), content]
+    const filled = countFilled(space, this.#readRuns(packed, 1, cells))
+    this.#readValues(page, values, sliceCells(cells, 0, filled))
+    if (filled === cells.count) return
+    space.briefly(() => {
+      const levels = this.#readRuns(packed, 1, newCells(space, cells.count))
+      space.kernels.spread(cells.at, filled, levels.at, cells.count)
+    })
   }
 
-  /** Puts in `out` the dictionary's codes of the picked values, or of all rows. */
-  readCodes(dictionarySize: number, picks: Indices | undefined, out: Int32Array): void {
-    const places = picks ?? this.#places
-    readRuns(this.#content.subarray(1), this.#content[0], out, places)
-    checkCodes(out, places, dictionarySize)
+  #readValues(page: Page, values: Area, cells: Cells): void {
+    if (cells.count === 0) return
+    if (usesDictionary(page)) {
+      const [width] = this.space.view(values)
+      if (!(width <= 32)) throw new Error('a page has codes of an absurd width')
+      this.#readRuns({ at: values.at + 1, size: values.size - 1 }, width, cells)
+      this.#lookUp(cells, this.#readDictionary())
+    } else if (isRunsOfBooleans(this.leaf, page)) {
+      this.#lookUp(this.#readRuns(this.#splitByLength(values)[0], 1, cells), this.#booleans())
+    } else {
+      this.#readPlain(values, cells)
+    }
   }
 
-  /** The picked values, or all. Their codes, counted on from `first`, are put in `out`. */
-  readValues(picks: Indices | undefined, first: number, out: Int32Array): Column {
-    const places = picks ?? this.#places
-    numberValues(out, places, first)
-    const present = picks && hasGaps(picks) ? picks.filter((place) => place >= 0) : picks
-    if (!isRunsOfBooleans(this.leaf, this.page)) return readPlain(this.leaf, this.#content, this.#count, present)
-    const flags = new Int32Array(this.#count)
-    if (flags.length > 0) readRuns(splitByLength(this.#content)[0], 1, flags)
-    const column = fixedColumn(BOOLEAN, Uint8Array.from(flags))
-    return present === undefined ? column : take(column, present)
+  #readPlain(values: Area, cells: Cells): Cells {
+    if (this.leaf.physical !== 'boolean') return locate(this.space, values, rawWidth(this.leaf), cells)
+    if (cells.count > 8 * values.size) throw new Error(CUT_SHORT)
+    this.space.kernels.unpack(values.at, 1, cells.count, cells.at)
+    return this.#lookUp(cells, this.#booleans())
   }
-}
 
-function checkCodes(codes: Int32Array, places: Indices | undefined, dictionarySize: number): void {
-  for (let i = 0; i < codes.length; i++) {
-    if (places !== undefined && places[i] < 0) codes[i] = -1
-    else if (codes[i] < 0 || codes[i] >= dictionarySize) throw new Error('a code is not in its dictionary')
+  #readDictionary(): Cells {
+    const [page] = this.pages
+    if (page.kind !== PAGE.dictionary) throw new Error('a column lacks its dictionary')
+    if (page.valueCount > 8 * page.uncompressedSize) throw new Error(CUT_SHORT)
+    this.#dictionary ??= this.#readPlain(contentOf(this.space, page), newCells(this.space, page.valueCount))
+    return this.#dictionary
   }
-}
 
-function numberValues(codes: Int32Array, places: Indices | undefined, first: number): void {
-  for (let i = 0, next = first; i < codes.length; i++) codes[i] = places !== undefined && places[i] < 0 ? -1 : next++
-}
+  /** False and true, as a dictionary. */
+  #booleans(): Cells {
+    return locate(this.space, this.space.put(Uint8Array.of(0, 1)), 1, newCells(this.space, 2))
+  }
 
-function splitByLength(bytes: Uint8Array): [Uint8Array, Uint8Array] {
-  const end = 4 + viewOf(bytes).getUint32(0, true)
-  if (end > bytes.length) throw new Error('a page is cut short')
-  return [bytes.subarray(4, end), bytes.subarray(end)]
-}
+  /** Turns codes into cells, in place. */
+  #lookUp(codes: Cells, dictionary: Cells): Cells {
+    this.space.kernels.pick(dictionary.at, dictionary.count, codes.at, codes.count, codes.at, false)
+    return codes
+  }
 
-function isOneRunOfOnes(levels: Uint8Array, count: number): boolean {
-  let at = 0
-  let header = 2 * count
-  for (; header >= 0x80; header >>>= 7) if (levels[at++] !== ((header & 0x7f) | 0x80)) return false
-  return levels[at] === header && levels[at + 1] === 1
-}
+  #readRuns({ at, size }: Area, width: number, to: Cells): Cells {
+    this.space.kernels.readRuns(at, size, width, to.count, to.at)
+    return to
+  }
 
-/** Turns levels into places, and counts the values. */
-function numberPresent(levels: Int32Array): number {
-  let count = 0
-  for (let row = 0; row < levels.length; row++) levels[row] = levels[row] === 0 ? -1 : count++
-  return count
+  #splitByLength(area: Area): [Area, Area] {
+    const end = 4 + viewOf(this.space.view(area)).getUint32(0, true)
+    if (end > area.size) throw new Error(CUT_SHORT)
+    return [
+      { at: area.at + 4, size: end - 4 },
+      { at: area.at + end, size: area.size - end },
+    ]
+  }
 }

@@ -4,6 +4,10 @@ import { availableParallelism } from 'node:os'
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import type { Tinypool } from 'tinypool'
 import { LakemergeError } from '../../dsl/errors.js'
+import { type Column, columnBytes } from '../columns/column.js'
+import { trimmed } from '../columns/take.js'
+import type { LoadedChunk } from './footer.js'
+import type { Stored } from './stored.js'
 import { buffersIn, type Outcome, perform, type TASKS, type TaskName } from './tasks.js'
 
 /** Only the built package has this file. From the sources, all work is done on this thread. */
@@ -72,4 +76,8 @@ export async function runTask<Name extends TaskName>(
   if (outcome.known === undefined) throw new Error(outcome.message)
   const { code, ...details } = outcome.known
   throw new LakemergeError(code, outcome.message, details)
+}
+
+export function encodeOnPool(stored: Stored, column: Column): Promise<LoadedChunk[]> {
+  return runTask('encodeColumn', [stored, trimmed(column)], { bytes: columnBytes(column) })
 }

@@ -1,10 +1,14 @@
-/** Between a leaf's raw values and a column of its Delta type. */
+/**
+ * A raw column holds a leaf's values as they are stored: booleans, integers of 32 or 64 bits (the bits of floats too), or
+ * byte strings. This file goes between those and columns of the leaf's Delta type.
+ */
 import { LakemergeError } from '../../dsl/errors.js'
-import { INTEGER, LONG, MAX_PRECISION, typeToSql } from '../../dsl/types.js'
+import { BINARY, BOOLEAN, type DataType, INTEGER, LONG, MAX_PRECISION, typeToSql } from '../../dsl/types.js'
 import { viewOf } from '../columns/bytes.js'
 import {
   allocateValues,
   type BytesColumn,
+  bytesColumn,
   type Column,
   type FixedColumn,
   type FixedValues,
@@ -14,11 +18,34 @@ import {
   wordsOf,
 } from '../columns/column.js'
 import { floorDivide, MICROS_PER_DAY } from '../columns/time.js'
-import { evenColumn, rawType } from './plain.js'
 import type { StoredLeaf } from './stored.js'
 
 const JULIAN_DAY_OF_1970 = 2_440_588
 const DECIMAL_BYTES = 16
+const WIDTHS = { boolean: 1, int32: 4, float: 4, int64: 8, double: 8, int96: 12, bytes: -1 } as const
+
+export function rawType({ physical }: StoredLeaf): DataType {
+  if (physical === 'boolean') return BOOLEAN
+  if (physical === 'int32' || physical === 'float') return INTEGER
+  return physical === 'int64' || physical === 'double' ? LONG : BINARY
+}
+
+/** The bytes of each raw value, or -1 if they vary. */
+export function rawWidth({ physical, width }: StoredLeaf): number {
+  return physical === 'fixed' ? (width ?? 0) : WIDTHS[physical]
+}
+
+/** Raw values of one width, end to end in a buffer of their own. */
+export function evenColumn(leaf: StoredLeaf, buffer: ArrayBufferLike, valid: Uint8Array | null = null): Column {
+  const type = rawType(leaf)
+  if (type === INTEGER) return fixedColumn(type, new Int32Array(buffer), valid)
+  if (type === LONG) return fixedColumn(type, new BigInt64Array(buffer), valid)
+  if (type === BOOLEAN) return fixedColumn(type, new Uint8Array(buffer), valid)
+  const width = rawWidth(leaf)
+  const offsets = new Int32Array(buffer.byteLength / width + 1)
+  for (let i = 0; i < offsets.length; i++) offsets[i] = i * width
+  return bytesColumn(type, offsets, new Uint8Array(buffer), valid)
+}
 
 export function fromRaw(leaf: StoredLeaf, raw: Column): Column {
   const { type } = leaf
@@ -101,23 +128,20 @@ function halfFloat(bits: number): number {
   return exponent === 0 ? sign * fraction * 2 ** -14 : sign * (1 + fraction) * 2 ** (exponent - 15)
 }
 
-/** For a leaf that is laid out as we write it. Nulls are the caller's to tell. */
+/** For a leaf that is laid out as we write it. */
 export function toRaw(leaf: StoredLeaf, column: Column): Column {
   const type = rawType(leaf)
-  if (column.layout !== 'fixed') return { ...column, type, valid: null }
-  const { values, length } = column
-  if (leaf.physical === 'boolean') return fixedColumn(type, values)
-  if (leaf.width !== undefined) return evenColumn(bigEndian(values, length, leaf.width), leaf.width)
+  if (column.layout !== 'fixed' || type === BOOLEAN) return { ...column, type }
+  const { values, length, valid } = column
+  if (leaf.width !== undefined) return evenColumn(leaf, bigEndian(values, length, leaf.width).buffer, valid)
   if (leaf.type.kind === 'decimal') {
     const out = allocateValues(type, length)
     resizeIntegers(wordsOf(values), wordsOf(out), length, true)
-    return fixedColumn(type, out)
+    return fixedColumn(type, out, valid)
   }
-  if (values.BYTES_PER_ELEMENT < 4) return fixedColumn(INTEGER, new Int32Array(values as Int16Array))
-  return fixedColumn(
-    type,
-    type === LONG ? new BigInt64Array(values.buffer, values.byteOffset, length) : wordsOf(values),
-  )
+  if (values.BYTES_PER_ELEMENT < 4) return fixedColumn(type, new Int32Array(values as Int16Array), valid)
+  const bits = type === LONG ? new BigInt64Array(values.buffer, values.byteOffset, length) : wordsOf(values)
+  return fixedColumn(type, bits, valid)
 }
 
 function bigEndian(decimals: FixedValues, count: number, width: number): Uint8Array {

@@ -4,11 +4,11 @@
  */
 import { createRequire } from 'node:module'
 import type * as ParquetWasm from 'parquet-wasm/node'
-import { BINARY, BOOLEAN, INTEGER } from '../../dsl/types.js'
+import { BINARY, BOOLEAN } from '../../dsl/types.js'
 import { bytesColumn, type Column, fixedColumn, listColumn, structColumn } from '../columns/column.js'
 import { type LoadedChunk, MAGIC, serializeFooter } from './footer.js'
-import { dictionarySize, pagesOf, verifyPage } from './pages.js'
-import { evenColumn, fixedWidth, rawType, unpackBits } from './plain.js'
+import { dictionarySize, intact } from './pages.js'
+import { evenColumn, rawWidth } from './raw.js'
 import type { Stored, StoredLeaf } from './stored.js'
 
 let loaded: typeof ParquetWasm | undefined
@@ -51,12 +51,11 @@ function fileOf(stored: Stored, chunks: readonly LoadedChunk[], rowCount: number
   let end = MAGIC.length
   const parts = [MAGIC]
   const placed = chunks.map((chunk) => {
-    const pages = pagesOf(chunk)
-    pages.forEach(verifyPage)
-    const size = pages[pages.length - 1].end
-    parts.push(chunk.bytes.subarray(0, size))
+    const { bytes } = intact(chunk)
+    const size = bytes.length
+    parts.push(bytes)
     end += size
-    return { ...chunk, statistics: {}, start: end - size, size, dictionarySize: dictionarySize(pages) }
+    return { ...chunk, statistics: {}, start: end - size, size, dictionarySize: dictionarySize(chunk) }
   })
   return Buffer.concat([...parts, serializeFooter([bare(stored)], [{ firstRow: 0, rowCount, chunks: placed }], false)])
 }
@@ -65,7 +64,7 @@ function bare(stored: Stored, position = 0): Stored {
   const name = `c${position}`
   if (stored.kind !== 'leaf') return { ...stored, name, children: stored.children.map(bare) }
   return stored.physical === 'int96'
-    ? { ...stored, name, physical: 'fixed', width: fixedWidth(stored) }
+    ? { ...stored, name, physical: 'fixed', width: rawWidth(stored) }
     : { ...stored, name }
 }
 
@@ -95,7 +94,10 @@ class ArrowArray {
   }
 
   bits(buffer: number): Uint8Array {
-    return unpackBits(new Uint8Array(this.memory, this.#pointer(40, buffer)), this.length, this.offset)
+    const bytes = new Uint8Array(this.memory, this.#pointer(40, buffer))
+    const out = new Uint8Array(this.length)
+    for (let i = 0, bit = this.offset; i < out.length; i++, bit++) out[i] = (bytes[bit >>> 3] >> (bit & 7)) & 1
+    return out
   }
 
   valid(): Uint8Array | null {
@@ -124,14 +126,10 @@ function copyOut(stored: Stored, array: ArrowArray): Column {
 }
 
 function copyLeaf(leaf: StoredLeaf, array: ArrowArray): Column {
-  const type = rawType(leaf)
   const { length } = array
   const valid = array.valid()
-  if (type === BOOLEAN) return fixedColumn(type, array.bits(1), valid)
-  if (type === INTEGER) return fixedColumn(type, new Int32Array(array.items(1, 4, length)), valid)
-  if (type !== BINARY) return fixedColumn(type, new BigInt64Array(array.items(1, 8, length)), valid)
-  const width = fixedWidth(leaf)
-  if (width !== undefined) return evenColumn(new Uint8Array(array.items(1, width, length)), width, valid)
+  if (leaf.physical === 'boolean') return fixedColumn(BOOLEAN, array.bits(1), valid)
+  if (leaf.physical !== 'bytes') return evenColumn(leaf, array.items(1, rawWidth(leaf), length), valid)
   const offsets = array.offsets()
-  return bytesColumn(type, offsets, new Uint8Array(array.items(2, 1, offsets[length], 0)), valid)
+  return bytesColumn(BINARY, offsets, new Uint8Array(array.items(2, 1, offsets[length], 0)), valid)
 }

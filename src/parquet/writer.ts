@@ -1,10 +1,10 @@
 import type { Field } from '../../dsl/types.js'
 import { type Batch, batchBytes, sliceRows } from '../columns/batch.js'
-import { type Column, columnBytes, nullColumn } from '../columns/column.js'
+import { nullColumn } from '../columns/column.js'
 import { compareValues } from '../columns/compare.js'
 import { concatIndices } from '../columns/indices.js'
 import type { ValueRange } from '../columns/range.js'
-import { concat, trimmed } from '../columns/take.js'
+import { concat } from '../columns/take.js'
 import { mapAhead } from '../run/concurrent.js'
 import { checkAborted, type Run } from '../run/run.js'
 import type { FileInfo } from '../storage/storage.js'
@@ -12,9 +12,9 @@ import { rangeOf } from './bounds.js'
 import { carryColumn, type OldGroup } from './carry.js'
 import { type LoadedChunk, MAGIC, type RowGroup, serializeFooter, type WrittenChunk } from './footer.js'
 import { Output } from './output.js'
-import { dictionarySize, pagesOf } from './pages.js'
+import { dictionarySize } from './pages.js'
 import type { ColumnPatch } from './patch.js'
-import { LANES, runTask } from './pool.js'
+import { encodeOnPool, LANES } from './pool.js'
 import { type Stored, storedColumns } from './stored.js'
 
 /** Small enough that a change to a row costs little, and that several can be worked on at once. */
@@ -115,7 +115,7 @@ export class ParquetWriter {
     this.#heldBytes = 0
     this.#bytesEncoding = bytes
     this.#encoding = this.#addGroup(rowCount, (stored, position) =>
-      encode(stored, concat(batches.map(({ columns }) => columns[position]))),
+      encodeOnPool(stored, concat(batches.map(({ columns }) => columns[position]))),
     ).then(() => {
       this.#bytesEncoding = 0
       this.#shrinkage = (this.#output.size - sizeBefore) / Math.max(1, bytes)
@@ -134,7 +134,7 @@ export class ParquetWriter {
       checkAborted(this.run)
       for (const chunk of column) {
         const { bytes, ...details } = chunk
-        const place = { start: this.#output.size, size: bytes.length, dictionarySize: dictionarySize(pagesOf(chunk)) }
+        const place = { start: this.#output.size, size: bytes.length, dictionarySize: dictionarySize(chunk) }
         chunks.push({ ...details, ...place })
         await this.#output.write(bytes)
       }
@@ -154,10 +154,6 @@ export class ParquetWriter {
     const leaf = stored
     return unionOf(this.#groups.map(({ chunks, rowCount }) => rangeOf(leaf, chunks[leaf.index].statistics, rowCount)))
   }
-}
-
-function encode(stored: Stored, column: Column): Promise<LoadedChunk[]> {
-  return runTask('encodeColumn', [stored, trimmed(column)], { bytes: columnBytes(column) })
 }
 
 function unionOf(ranges: readonly ValueRange[]): ValueRange {

@@ -1,0 +1,8 @@
+/** Throws. src/parquet/workspace.ts has a message for each fault, in this order. */
+export declare function fail(fault: Fault): void
+
+export enum Fault {
+  CutShort = 0,
+  UnknownCode = 1,
+  BadSnappy = 2,
+}

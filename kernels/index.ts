@@ -1,0 +1,12 @@
+/**
+ * The loops over every value of a Parquet chunk, in AssemblyScript. Unlike JavaScript they need no warming up in each
+ * worker, and make no garbage. The caller owns the memory, and leaves 64 spare bytes after each area, so that a loop may
+ * read and write whole words past its end.
+ */
+export { gatherBytes, gatherFixed, gatherValidity, prefixLengths } from './arrow'
+export { areEqual, compact, countFilled, erase, mark, pick, put, spread } from './cells'
+export { buildDictionary } from './dictionary'
+export { findExtremes } from './extremes'
+export { locate, packBits, plainSize, writePlain } from './plain'
+export { definitionLevels, readRuns, unpack, writeRun, writeRuns } from './runs'
+export { compress, uncompress } from './snappy'
