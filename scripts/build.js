@@ -1,10 +1,10 @@
-// Bundles the package into dist/. Bundling saves most of the time that Node would spend finding and reading modules.
+// Bundles the package into dist/. Node spends about 2 ms on each module that it loads, so the usual run loads few.
 import { execFileSync } from 'node:child_process'
 import { chmod, readdir, readFile, rm, writeFile } from 'node:fs/promises'
 import { createRequire } from 'node:module'
 import { dirname, join } from 'node:path'
 import { fileURLToPath, pathToFileURL } from 'node:url'
-import { build } from 'esbuild'
+import { build } from 'rolldown'
 import './build-kernels.js'
 
 const root = fileURLToPath(new URL('..', import.meta.url))
@@ -22,22 +22,40 @@ const BUNDLED = [
   'hyparquet-writer',
   'lossless-json',
   'picocolors',
+  'picomatch',
   'yaml',
   'zod',
 ]
 
-const options = {
-  absWorkingDir: root,
-  bundle: true,
-  platform: 'node',
-  format: 'esm',
-  target: 'node20',
-  external: Object.keys({ ...dependencies, ...peerDependencies }).filter((name) => !BUNDLED.includes(name)),
-  // For the CommonJS packages among those bundled.
-  banner: {
-    js: "import { createRequire as requireAt } from 'node:module'; const require = requireAt(import.meta.url);",
-  },
-  logLevel: 'warning',
+const external = Object.keys({ ...dependencies, ...peerDependencies }).filter((name) => !BUNDLED.includes(name))
+
+/** A group takes along what it imports, unless an earlier group has that. The bundler splits the rest as it sees fit. */
+const GROUPS = {
+  start: ['api/delta-table', 'api/run-spec', 'api/sql', 'api/stream-spec'],
+  engine: ['api/dispatch', 'sources/formats/parquet/format'],
+  scd: ['scd/plan'],
+  csv: ['sources/formats/csv/format'],
+}
+const groups = Object.entries(GROUPS).map(([name, modules]) => ({
+  name,
+  test: (id) => modules.some((each) => id === join(root, 'src', `${each}.ts`)),
+}))
+
+async function bundle(input, codeSplitting = false) {
+  const { output } = await build({
+    cwd: root,
+    input,
+    platform: 'node',
+    external: (id) => external.some((name) => id === name || id.startsWith(`${name}/`)),
+    transform: { target: 'node20' },
+    output: {
+      dir: dist,
+      codeSplitting,
+      comments: false,
+      minify: process.env.MIN ? { mangle: false, compress: false } : 'dce-only',
+    },
+  })
+  return output.flatMap(({ moduleIds }) => moduleIds)
 }
 
 /** Bundled code must travel with its licence. */
@@ -45,27 +63,22 @@ async function licencesOf(inputs) {
   const folders = new Set(inputs.flatMap((path) => /^.*node_modules\/(?:@[^/]+\/)?[^/]+/.exec(path) ?? []))
   const texts = []
   for (const folder of [...folders].sort()) {
-    const { name, license } = JSON.parse(await readFile(join(root, folder, 'package.json'), 'utf8'))
-    const file = (await readdir(join(root, folder))).find((each) => /^licen[cs]e/i.test(each))
-    texts.push(`${name} (${license})\n\n${file ? await readFile(join(root, folder, file), 'utf8') : ''}`)
+    const { name, license } = JSON.parse(await readFile(join(folder, 'package.json'), 'utf8'))
+    const file = (await readdir(join(folder))).find((each) => /^licen[cs]e/i.test(each))
+    texts.push(`${name} (${license})\n\n${file ? await readFile(join(folder, file), 'utf8') : ''}`)
   }
   return texts.join('\n\n')
 }
 
 await rm(dist, { recursive: true, force: true })
-const { metafile } = await build({
-  ...options,
-  metafile: true,
-  entryPoints: { index: 'src/index.ts', cli: 'src/cli/main.ts', testing: 'src/testing/index.ts' },
-  outdir: dist,
-  splitting: true,
-})
-await build({ ...options, entryPoints: { worker: 'src/parquet/worker.ts' }, outdir: dist })
-await writeFile(join(dist, 'LICENSES.txt'), await licencesOf(Object.keys(metafile.inputs)))
+const entries = { index: 'src/index.ts', cli: 'src/cli/main.ts', testing: 'src/testing/index.ts' }
+const inputs = await bundle(entries, { groups })
+await bundle({ worker: 'src/parquet/worker.ts' })
+await writeFile(join(dist, 'LICENSES.txt'), await licencesOf(inputs))
 await chmod(join(dist, 'cli.js'), 0o755)
 
 const schemaModule = join(dist, 'json-schema.js')
-await build({ ...options, entryPoints: ['dsl/spec/json-schema.ts'], outfile: schemaModule })
+await bundle({ 'json-schema': 'dsl/spec/json-schema.ts' })
 const { specJsonSchema } = await import(pathToFileURL(schemaModule))
 await writeFile(join(dist, 'spec.schema.json'), `${JSON.stringify(specJsonSchema(), null, 2)}\n`)
 await rm(schemaModule)

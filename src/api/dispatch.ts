@@ -1,4 +1,6 @@
 /** Hands a job to what runs it: this process, a stream or a Spark cluster. Each is loaded only when it is used. */
+
+import { executeJob, previewJob } from './job.js'
 import { type LoadedJob, type Loading, type SpecInput, withJob } from './load.js'
 import type { JobOptions, RunOptions } from './options.js'
 import type { Preview, Result } from './results.js'
@@ -23,12 +25,12 @@ export async function executeLoaded(job: LoadedJob): Promise<Result> {
   const { run, spec, engine } = job
   if (spec.stream) return (await import('./stream.js')).executeStream(job)
   if (engine !== undefined) return (await import('../spark/job.js')).executeOnSpark(run, spec, engine)
-  return (await import('./job.js')).executeJob(run, spec)
+  return executeJob(run, spec)
 }
 
 async function previewLoaded(job: LoadedJob): Promise<Preview> {
   const { run, spec, engine } = job
   if (spec.stream) return (await import('./stream.js')).previewStream(job)
   if (engine !== undefined) return (await import('../spark/job.js')).previewOnSpark(run, spec, engine)
-  return (await import('./job.js')).previewJob(run, spec)
+  return previewJob(run, spec)
 }

@@ -5,11 +5,13 @@ import type { Field } from '../../dsl/types.js'
 import { withRetries } from '../log/retry.js'
 import type { Snapshot } from '../log/snapshot.js'
 import { Transaction } from '../log/transaction.js'
+import { planMerge } from '../merge/plan.js'
 import type { Run } from '../run/run.js'
 import { openSource } from '../sources/open.js'
 import { lossesOf, type OpenSource } from '../table/open-source.js'
 import { isApplied, waitsForColumns } from '../table/passed-over.js'
 import { commitPlan, type Plan, previewPlan } from '../table/plan.js'
+import { planWrite } from '../table/write.js'
 import type { Preview, Result, SourceLosses } from './results.js'
 
 export async function executeJob(run: Run, spec: Spec): Promise<Result> {
@@ -82,11 +84,9 @@ export async function planJob(
   const { operation, target } = spec
   const fields = tx.snapshot?.fields ?? target.schema ?? []
   if (operation.kind === 'merge') {
-    const { planMerge } = await import('../merge/plan.js')
     return planMerge(tx, await sources.open(fields), { ...spec, operation })
   }
   if (operation.kind === 'write') {
-    const { planWrite } = await import('../table/write.js')
     const hints = operation.overwriteSchema ? (target.schema ?? []) : fields
     return planWrite(tx, await sources.open(hints), { ...spec, operation })
   }

@@ -19,6 +19,7 @@ import type { RestoreResult } from '../table/maintenance/restore.js'
 import type { VacuumResult } from '../table/maintenance/vacuum.js'
 import type { CommitResult, Plan } from '../table/plan.js'
 import { LAYOUT_KEYS, pick, wrongCall } from './arguments.js'
+import { commitChange } from './job.js'
 import type { RunOptions } from './options.js'
 import { startCall } from './start-run.js'
 import type {
@@ -43,7 +44,6 @@ async function commit(
   options: AlterOptions,
   plan: (tx: Transaction) => Promise<Plan>,
 ): Promise<CommitResult> {
-  const { commitChange } = await import('./job.js')
   const { version, committed, metrics } = await commitChange(run, location, parseCommitOptions(options, []), plan)
   return { version, committed, metrics }
 }

@@ -1,7 +1,7 @@
 /** Reads classic, multi-part and V2 checkpoints. */
 import { type DataType, type Field, field, findField, structType, type Value } from '../../dsl/types.js'
 import { valueReader, valuesOf } from '../columns/values.js'
-import type { ParquetReader } from '../parquet/reader.js'
+import { ParquetReader } from '../parquet/reader.js'
 import { checkAborted, type Run } from '../run/run.js'
 import { decodeAction, parseActions } from './action-codec.js'
 import type { Action, Sidecar } from './actions.js'
@@ -55,7 +55,6 @@ async function readPart(
   wanted: readonly Field[],
 ): Promise<Action[]> {
   if (file.location.endsWith('.json')) return parseActions(await run.storage.read(file.location), file.location)
-  const { ParquetReader } = await import('../parquet/reader.js')
   const reader = await ParquetReader.open(run, file)
   const fields = commonFields(reader.fields, wanted)
   const actions: Action[] = []

@@ -3,6 +3,8 @@ import { randomUUID } from 'node:crypto'
 import { checkAborted, type Run } from '../run/run.js'
 import { addressOf } from '../storage/location.js'
 import type { Action, CommitInfo } from './actions.js'
+import { writeCheckpoint } from './checkpoint-write.js'
+import { isCleanUpDue, removeExpiredLog } from './clean-up.js'
 import { conflict, type Footprint, findConflict } from './conflicts.js'
 import type { TableDefinition } from './definition.js'
 import { isActive } from './features.js'
@@ -85,10 +87,8 @@ export async function keepUpLog(run: Run, table: TableDefinition, version: numbe
     const interval = integerProperty(table, 'delta.checkpointInterval') ?? DEFAULT_CHECKPOINT_INTERVAL
     if (version === 0 || version % interval !== 0) return
     const snapshot = await loadSnapshot(run, table.location, { version })
-    const { writeCheckpoint } = await import('./checkpoint-write.js')
     await writeCheckpoint(run, snapshot)
     if (!isOn(snapshot, 'delta.enableExpiredLogCleanup', true)) return
-    const { isCleanUpDue, removeExpiredLog } = await import('./clean-up.js')
     if (isCleanUpDue(run, snapshot)) await removeExpiredLog(run, snapshot)
   } catch {
     // The `checkpoint` operation reports the same failure to whoever asks.

@@ -1,4 +1,4 @@
-import { mapAhead } from '../run/concurrent.js'
+import { mapAhead } from '../storage/concurrent.js'
 
 const AT_ONCE = 32
 

@@ -3,6 +3,7 @@ import { LakemergeError } from '../../dsl/errors.js'
 import { checkAborted, type Run } from '../run/run.js'
 import { parseActions } from './action-codec.js'
 import type { Action, AddFile, Metadata, Protocol, RemoveFile, SetTransaction } from './actions.js'
+import { checkComplete, readCheckpoint } from './checkpoint-read.js'
 import { defineTable } from './definition.js'
 import { corruptTable, hasCode, unlessMissing } from './errors.js'
 import { checkReadable } from './features.js'
@@ -117,7 +118,6 @@ async function startingState(
 ): Promise<{ state: TableState; checkpoint?: Checkpoint }> {
   let damage: unknown
   for (const checkpoint of newestFirst) {
-    const { checkComplete, readCheckpoint } = await import('./checkpoint-read.js')
     const state = new TableState()
     let actions: Action[]
     try {

@@ -5,6 +5,7 @@ import type { SourceSpec } from '../../dsl/spec/spec.js'
 import type { Run } from '../run/run.js'
 import { joinLocation } from '../storage/location.js'
 import type { OpenSource } from '../table/open-source.js'
+import { readTable } from '../table/read.js'
 import { Conformer } from './conform.js'
 import { plainColumn } from './expectation.js'
 import { Findings } from './findings.js'
@@ -43,7 +44,6 @@ export async function openTable(
       hint: 'Run the job once for each table.',
     })
   }
-  const { readTable } = await import('../table/read.js')
   const keepsNames = select?.every((entry) => entry === '*' || plainColumn(entry.value) === entry.name) ?? true
   // Where the condition means the same to the table, it spares reading files.
   const isFiltered = keepsNames && schema === undefined

@@ -4,8 +4,11 @@ import type { Field } from '../../dsl/types.js'
 import type { Batch } from '../columns/batch.js'
 import { checkAborted, type Run } from '../run/run.js'
 import type { OpenSource } from '../table/open-source.js'
+import { namesTable, openTable } from './delta.js'
 import { expectationOf } from './expectation.js'
+import { openFiles } from './files/open-files.js'
 import type { Expectation, OpenSettings } from './format.js'
+import { selectFrom } from './select.js'
 
 export async function openSource(
   run: Run,
@@ -18,7 +21,7 @@ export async function openSource(
   const isBlank = input.fields.every((field) => expectation.fallback.includes(field))
   try {
     const rest = isFiltered ? { ...spec, where: undefined } : spec
-    const shaped = rest.select || rest.where ? (await import('./select.js')).selectFrom(run, input, rest) : input
+    const shaped = rest.select || rest.where ? selectFrom(run, input, rest) : input
     return { ...shaped, isBlank, batches: () => watched(run, shaped.batches()) }
   } catch (error) {
     await input.close()
@@ -35,11 +38,10 @@ async function openInput(
   if ('data' in spec.input)
     return (await import('./data.js')).openData(run, spec.input.data, spec, expectation, settings)
   const { paths } = spec.input
-  const { namesTable, openTable } = await import('./delta.js')
   if (settings.listed === undefined && (await namesTable(run, paths, spec.format))) {
     return openTable(run, paths, spec, expectation)
   }
-  return (await import('./files/open-files.js')).openFiles(run, paths, spec, expectation, settings)
+  return openFiles(run, paths, spec, expectation, settings)
 }
 
 async function* watched(run: Run, batches: AsyncIterable<Batch>): AsyncGenerator<Batch> {

@@ -7,8 +7,8 @@ import { type Batch, batchBytes, concatBatches, project, sliceRows, takeRows } f
 import { groupRows } from '../columns/key-index.js'
 import type { TableDefinition } from '../log/definition.js'
 import { BatchStore } from '../run/batch-store.js'
-import { forEachAtOnce } from '../run/concurrent.js'
 import { checkAborted, type Run } from '../run/run.js'
+import { forEachAtOnce } from '../storage/concurrent.js'
 import type { NewFile } from './new-files.js'
 import { type Partition, partitionsOf } from './partition-rows.js'
 

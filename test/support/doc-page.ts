@@ -1,7 +1,7 @@
 import { Console } from 'node:console'
 import { mkdirSync, writeFileSync } from 'node:fs'
 import { dirname } from 'node:path'
-import { transformSync } from 'esbuild'
+import { transformSync } from 'rolldown/utils'
 import { expect } from 'vitest'
 import { parseSpec } from '../../dsl/spec/parse.js'
 import { SpecFile } from '../../dsl/spec/yaml.js'
@@ -64,7 +64,8 @@ function codeOf(block) {
     /^import (\{[^}]*\}) from ('[^']+')/gm,
     (_, names, from) => `const ${names.replace(/type \w+,?/g, '').replaceAll(' as ', ': ')} = await load(${from})`,
   )
-  const { code } = transformSync(text, { loader: block.language })
+  const { code, errors } = transformSync(`block.${block.language}`, text)
+  expect(errors).toEqual([])
   return block.mark === 'no-run' ? '' : code
 }
 

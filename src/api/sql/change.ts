@@ -3,12 +3,16 @@ import { LakemergeError } from '../../../dsl/errors.js'
 import type { CommitOptions, TargetSpec, WriteSpec } from '../../../dsl/spec/spec.js'
 import type { Statement } from '../../../dsl/statement/syntax.js'
 import type { Transaction } from '../../log/transaction.js'
+import { planMerge } from '../../merge/plan.js'
 import type { Run } from '../../run/run.js'
+import { planDelete } from '../../table/delete.js'
+import { planCreate } from '../../table/maintenance/alter.js'
 import type { OpenSource } from '../../table/open-source.js'
 import { lossesOf } from '../../table/open-source.js'
 import type { Plan } from '../../table/plan.js'
 import { asNewField } from '../../table/schema-merge.js'
 import { ensureTable } from '../../table/target.js'
+import { planUpdate } from '../../table/update.js'
 import { planWrite } from '../../table/write.js'
 import { commitChange } from '../job.js'
 import type { Result } from '../results.js'
@@ -50,9 +54,9 @@ async function planChange(tx: Transaction, statement: Change, keep: Keep): Promi
   const target = existing(tx)
   switch (statement.kind) {
     case 'update':
-      return (await import('../../table/update.js')).planUpdate(tx, statement)
+      return planUpdate(tx, statement)
     case 'delete':
-      return (await import('../../table/delete.js')).planDelete(tx, statement)
+      return planDelete(tx, statement)
     case 'insert': {
       const operation = writing(statement.overwrite ? 'overwrite' : 'append')
       return planWrite(tx, keep(await openInserted(run, tx.table.fields, statement)), {
@@ -62,7 +66,6 @@ async function planChange(tx: Transaction, statement: Change, keep: Keep): Promi
       })
     }
     case 'merge': {
-      const { planMerge } = await import('../../merge/plan.js')
       const source = keep(await openRelation(run, statement.source, tx.table.fields))
       const options = { mergeSchema: statement.mergeSchema }
       return planMerge(tx, source, { target, options, operation: statement.merge })
@@ -81,7 +84,6 @@ function existing({ snapshot, location }: Transaction): TargetSpec {
 async function planCreation(tx: Transaction, statement: Change & { kind: 'create' }, keep: Keep): Promise<Plan> {
   const { layout, query, ifNotExists, table } = statement
   const target = { ...layout, path: tx.location, createIfMissing: true }
-  const { planCreate } = await import('../../table/maintenance/alter.js')
   if (tx.snapshot !== undefined && ifNotExists) return planCreate(tx, target, true)
   if (query !== undefined) {
     const source = keep(await openQuery(tx.run, query, []))

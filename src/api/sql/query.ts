@@ -12,8 +12,10 @@ import { type Bound, bind, bindCondition, type Scope } from '../../evaluate/bind
 import { checkOrdered } from '../../evaluate/coerce.js'
 import { evaluate, ONE_ROW, rowsPassing } from '../../evaluate/evaluate.js'
 import type { Run } from '../../run/run.js'
+import { openSource } from '../../sources/open.js'
 import type { OpenSource } from '../../table/open-source.js'
 import { limitOf, locationOf, plainValue, valuesBatch } from './constants.js'
+import { historyBatch } from './history.js'
 import { limited, sorted } from './order.js'
 
 interface Output {
@@ -74,13 +76,11 @@ async function openRows(run: Run, relation: Relation, hints: readonly Field[], w
     case 'query':
       return openQuery(run, relation.query, hints)
     case 'history': {
-      const { historyBatch } = await import('./history.js')
       return sourceOf(await historyBatch(run, locationOf(run, relation.table), limitOf(run, relation.limit)))
     }
     case 'table': {
       const { table } = relation
       const options = Object.fromEntries(relation.options.map(([key, value]) => [key, plainValue(run, value)]))
-      const { openSource } = await import('../../sources/open.js')
       return openSource(
         run,
         { input: { paths: [locationOf(run, table)] }, format: table.format, options, where },

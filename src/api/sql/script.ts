@@ -11,6 +11,7 @@ import type { Rows } from '../reading.js'
 import type { Result } from '../results.js'
 import type { SqlResult } from '../sql.js'
 import { startCall } from '../start-run.js'
+import { applyChange } from './change.js'
 import { checkDistinctNames, openQuery } from './query.js'
 
 /** Takes each statement's outcome before the next one runs. */
@@ -63,7 +64,7 @@ export async function runStatements(
           await source.close()
         }
       } else {
-        const result = await (await import('./change.js')).applyChange(run, statement)
+        const result = await applyChange(run, statement)
         commits += Number(result.committed)
         await listener.changed(result)
       }

@@ -1,10 +1,11 @@
 import { randomUUID } from 'node:crypto'
 import { LakemergeError, messageOf } from '../../../dsl/errors.js'
+import { mapAhead } from '../concurrent.js'
 import { checkRange, endsEarly, fileNotFound, storageFailed, type Verb } from '../errors.js'
 import { addressOf, joinLocation, locationOf, type ObjectAddress, parentOf } from '../location.js'
 import type { ByteRange, FileInfo, ListOptions, Storage } from '../storage.js'
 import type { Bucket, Refusal, Send } from './bucket.js'
-import { overlapped, PART_BYTES, partsOf } from './parts.js'
+import { PART_BYTES, PARTS_AT_ONCE, partsOf } from './parts.js'
 import { connectionError, mayPass, type Patience, sender } from './retry.js'
 
 /** Some bytes of an object, with what the store said of the whole. */
@@ -61,7 +62,7 @@ export class ObjectStorage implements Storage {
     yield first.bytes
     const starts: number[] = []
     for (let at = start + PART_BYTES; at < Math.min(end, first.objectSize); at += PART_BYTES) starts.push(at)
-    for await (const slice of overlapped(starts, (at) => this.#slice(location, at, end))) {
+    for await (const slice of mapAhead(starts, PARTS_AT_ONCE, (at) => this.#slice(location, at, end))) {
       if (slice.version !== first.version || slice.objectSize !== first.objectSize) {
         throw storageFailed('read', location, 'it was replaced while it was being read', 'Run again.')
       }

@@ -1,6 +1,8 @@
+import { mapAhead } from '../concurrent.js'
+
 /** The size of one ranged read and of one part of an upload. S3 wants 5 MiB or more, Google a multiple of 256 KiB. */
 export const PART_BYTES = 8 * 1024 * 1024
-const PARTS_AT_ONCE = 4
+export const PARTS_AT_ONCE = 4
 
 /** The content in full parts, then one shorter part, which may be empty. */
 export async function* partsOf(content: Uint8Array | AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array, void> {
@@ -25,32 +27,13 @@ export async function* partsOf(content: Uint8Array | AsyncIterable<Uint8Array>):
   yield part.subarray(0, filled)
 }
 
-/** Results in order, with a few requests under way at a time. None is still under way when the iteration ends. */
-export async function* overlapped<Item, Result>(
-  items: Iterable<Item> | AsyncIterable<Item>,
-  request: (item: Item, index: number) => Promise<Result>,
-): AsyncGenerator<Result, void> {
-  const underWay: Promise<Result>[] = []
-  let index = 0
-  try {
-    for await (const item of items) {
-      const result = request(item, index++)
-      result.catch(() => {})
-      underWay.push(result)
-      if (underWay.length === PARTS_AT_ONCE) yield await (underWay.shift() as Promise<Result>)
-    }
-    while (underWay.length > 0) yield await (underWay.shift() as Promise<Result>)
-  } finally {
-    await Promise.allSettled(underWay)
-  }
-}
-
 export async function sendParts<Result>(
   parts: AsyncIterable<Uint8Array>,
   sendPart: (part: Uint8Array, index: number) => Promise<Result>,
 ): Promise<Result[]> {
   const results: Result[] = []
-  for await (const result of overlapped(parts, sendPart)) results.push(result)
+  let index = 0
+  for await (const result of mapAhead(parts, PARTS_AT_ONCE, (part) => sendPart(part, index++))) results.push(result)
   return results
 }
 

@@ -1,6 +1,6 @@
 import * as z from 'zod'
 import { ParquetReader } from '../../../parquet/reader.js'
-import { mapAhead } from '../../../run/concurrent.js'
+import { mapAhead } from '../../../storage/concurrent.js'
 import { rebaseMode, typedOptions } from '../../options.js'
 import { typedFormat } from '../../typed-format.js'
 
