@@ -68,8 +68,13 @@ export function ascendingOrder(rows: Indices): Indices {
 
 /** A growing list of row numbers. */
 export class IndexList {
-  #items = new Int32Array(64)
+  #items: Int32Array
   length = 0
+
+  /** Memory that is never written costs nothing, so `room` may be generous. */
+  constructor(room = 0) {
+    this.#items = new Int32Array(Math.max(room, 64))
+  }
 
   push(row: number): void {
     if (this.length === this.#items.length) {

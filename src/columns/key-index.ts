@@ -37,7 +37,7 @@ export class KeyIndex {
     this.#columns = columns
     this.#slots = new Int32Array(2 * 2 ** Math.ceil(Math.log2(Math.max(8, length * (length < 2 ** 18 ? 4 : 1.5)))))
     this.keyOf = new Int32Array(length)
-    const firstRows = new IndexList()
+    const firstRows = new IndexList(length)
     const hashes = hashRows(columns, length)
     const compare = rowComparator(columns, columns)
     for (let row = 0; row < length; row++) {

@@ -66,7 +66,9 @@ export class MergeMeter {
     return this.#sourceRows
   }
 
+  /** A source that is read again is counted afresh. */
   async *watch<Rows extends { readonly length: number }>(batches: AsyncIterable<Rows>): AsyncIterable<Rows> {
+    this.#sourceRows = 0
     for await (const batch of batches) {
       this.#sourceRows += batch.length
       this.run.onProgress({ phase: 'read', rows: this.#sourceRows, files: 0 })

@@ -1,8 +1,7 @@
 /** Finds the table's rows for a batch's keys, and leaves out the keys for which the batch plainly changes nothing. */
 import type { Field } from '../../dsl/types.js'
-import { type Batch, columnNamed, project, takeRows } from '../columns/batch.js'
+import { type Batch, project, takeRows } from '../columns/batch.js'
 import type { Indices } from '../columns/column.js'
-import { comparator, rowComparator } from '../columns/compare.js'
 import { pick, rowsWhere } from '../columns/indices.js'
 import { KeyIndex } from '../columns/key-index.js'
 import type { RangeFilter } from '../columns/range.js'
@@ -12,8 +11,9 @@ import type { Transaction } from '../log/transaction.js'
 import { mapAhead } from '../storage/concurrent.js'
 import type { TablePart } from '../table/scan.js'
 import { scanMatching } from '../table/scan-matching.js'
-import { type Events, Kind, keyColumns } from './events.js'
+import { type Events, keyColumns } from './events.js'
 import type { Layout } from './layout.js'
+import { canRepeat, repeatedRows } from './repeats.js'
 import { brokenHistory, type FoundRows, openRows } from './stored-rows.js'
 
 /** Sees every open row of the table whose key the batch lacks. */
@@ -68,7 +68,7 @@ export class Lookup {
 
   async findRows(bystanders?: Bystanders): Promise<FoundRows[]> {
     const isOnePass = this.layout.interval === undefined || this.index.size <= MOST_KEYS_FOR_ONE_PASS
-    const soleUpserts = this.#soleUpserts()
+    const soleEvents = this.#soleEvents()
     const found: FoundRows[] = []
     const filter = bystanders || !this.tx.snapshot ? undefined : this.filter()
     const readFound = async ({ part, keyOf, isOpen }: Probed): Promise<FoundRows | undefined> => {
@@ -76,7 +76,7 @@ export class Lookup {
       return rows.length > 0 ? this.#read(part, keyOf, rows) : undefined
     }
     for await (const rows of mapAhead(this.#scan(filter, bystanders), PARTS_AHEAD, readFound)) {
-      if (rows !== undefined) found.push(this.#settle(rows, soleUpserts))
+      if (rows !== undefined) found.push(this.#settle(rows, soleEvents))
     }
     if (!isOnePass && this.tx.snapshot && this.isSettled.includes(0)) {
       for await (const { part, keyOf, isOpen } of this.#scan(this.#closedRowsFilter())) {
@@ -117,45 +117,33 @@ export class Lookup {
     return { file: part.file, positions: pick(part.positions, rows), keyOf: pick(keyOf, rows), rows: batch }
   }
 
-  /** For each key that has just one event, an upsert: its row. Otherwise -1. */
-  #soleUpserts(): Indices {
+  /** For each key that has just one event: its row. Otherwise -1. */
+  #soleEvents(): Indices {
     const sole = new Int32Array(this.index.size).fill(-1)
     const { keyOf, firstRows } = this.index
-    const kinds = this.events?.kinds ?? []
-    for (let row = 0; row < kinds.length; row++) {
-      sole[keyOf[row]] = kinds[row] === Kind.upsert && firstRows[keyOf[row]] === row ? row : -1
-    }
+    for (let row = 0; row < keyOf.length; row++) sole[keyOf[row]] = firstRows[keyOf[row]] === row ? row : -1
     return sole
   }
 
-  #settle(found: FoundRows, soleUpserts: Indices): FoundRows {
+  #settle(found: FoundRows, soleEvents: Indices): FoundRows {
+    const { layout, events } = this
     const { rows, keyOf } = found
-    const isOpen = openRows(this.layout.interval, rows)
-    const repeats = this.#repeatTest(rows)
+    const isOpen = openRows(layout.interval, rows)
+    const eventOf = new Int32Array(rows.length).fill(-1)
     for (let row = 0; row < rows.length; row++) {
       if (isOpen[row] === 0) continue
       const key = keyOf[row]
       if (this.#hasOpenRow[key]) {
-        const problem = this.layout.interval ? 'has several open versions' : 'has several rows'
-        throw brokenHistory(project(rows, this.layout.keys), row, problem)
+        const problem = layout.interval ? 'has several open versions' : 'has several rows'
+        throw brokenHistory(project(rows, layout.keys), row, problem)
       }
       this.#hasOpenRow[key] = 1
-      if (soleUpserts[key] >= 0 && repeats(soleUpserts[key], row)) this.isSettled[key] = 1
+      eventOf[row] = soleEvents[key]
     }
+    if (events === undefined || !canRepeat(layout)) return found
+    const isRepeated = repeatedRows(layout, events, eventOf, rows)
+    for (let row = 0; row < rows.length; row++) if (isRepeated[row]) this.isSettled[keyOf[row]] = 1
     return this.#unsettled(found)
-  }
-
-  #repeatTest(rows: Batch): (event: number, row: number) => boolean {
-    const { events, layout } = this
-    const { attributes, interval, storedSequence, spec } = layout
-    if (events === undefined || storedSequence.slice(1).includes(undefined)) return () => false
-    const compare = rowComparator(project(events.state, attributes).columns, project(rows, attributes).columns)
-    if (spec.sequenceBy.length === 0 || storedSequence[0] || !interval) return (event, row) => compare(event, row) === 0
-    // An equal event at a later moment has to be remembered, except in a snapshot, where it leaves no trace.
-    const sinceStart = comparator(events.sequence[0], columnNamed(rows, interval.from.name))
-    const isSnapshot = spec.missing === 'delete'
-    return (event, row) =>
-      (isSnapshot ? sinceStart(event, row) >= 0 : sinceStart(event, row) === 0) && compare(event, row) === 0
   }
 
   #unsettled(found: FoundRows): FoundRows {

@@ -1,49 +1,53 @@
 /** Collects the keys that are alive in the table but absent from a full snapshot. */
 import { LakemergeError } from '../../dsl/errors.js'
 import type { ScdSpec } from '../../dsl/spec/spec.js'
+import type { Field } from '../../dsl/types.js'
 import { type Batch, project, takeRows } from '../columns/batch.js'
 import { hashRows } from '../columns/hash.js'
 import { rowsWhere } from '../columns/indices.js'
 import { type Bound, bindCondition } from '../evaluate/bind.js'
 import { rowsPassing } from '../evaluate/evaluate.js'
-import { columnsOf } from '../evaluate/inspect.js'
 import type { Transaction } from '../log/transaction.js'
 import { BatchStore } from '../run/batch-store.js'
 import type { KeyPartition } from '../run/key-partitions.js'
 import { checkNothingLost, type OpenSource } from '../table/open-source.js'
+import { fieldsRead } from '../table/scan.js'
 import { keyColumns } from './events.js'
 import type { Layout } from './layout.js'
 import type { Bystanders } from './lookup.js'
 
 export class MissingKeys {
   readonly keys: BatchStore
+  /** What `add` needs of a row. */
+  readonly fields: readonly Field[]
   readonly #scope: Bound | undefined
 
   constructor(
-    readonly tx: Transaction,
-    readonly layout: Layout,
+    { run, table }: Transaction,
+    private readonly layout: Layout,
   ) {
     const { scope } = layout.spec
-    this.keys = new BatchStore(tx.run.memoryLimit / 16)
+    this.keys = new BatchStore(run.memoryLimit / 16)
     this.#scope =
-      scope && bindCondition(scope, { environment: tx.run, relations: [{ alias: 'target', fields: tx.table.fields }] })
+      scope && bindCondition(scope, { environment: run, relations: [{ alias: 'target', fields: table.fields }] })
+    this.fields = [...new Set([...layout.keys, ...fieldsRead(table.fields, this.#scope)])]
+  }
+
+  /** Takes open rows whose keys the snapshot lacks. */
+  async add(rows: Batch): Promise<void> {
+    const inScope = this.#scope ? takeRows(rows, rowsPassing(this.#scope, [rows])) : rows
+    if (inScope.length > 0) await this.keys.add(project(inScope, this.layout.keys))
   }
 
   /** A key that one partition lacks is missing only if it would be in that partition. */
   watch(partition: KeyPartition): Bystanders {
-    const scope = this.#scope
-    const used = new Set(scope ? columnsOf(scope).map(({ name }) => name) : [])
     return {
-      fields: this.tx.table.fields.filter(({ name }) => used.has(name)),
-      visit: async (batch, rows) => {
-        let absent: Batch = takeRows(batch, rows)
+      fields: this.fields,
+      visit: (batch, rows) => {
+        const absent = takeRows(batch, rows)
         const hashes = hashRows(keyColumns(this.layout, absent), absent.length)
-        absent = takeRows(
-          absent,
-          rowsWhere(hashes.length, (row) => partition.owns(hashes[row])),
-        )
-        if (scope) absent = takeRows(absent, rowsPassing(scope, [absent]))
-        if (absent.length > 0) await this.keys.add(project(absent, this.layout.keys))
+        const owned = rowsWhere(hashes.length, (row) => partition.owns(hashes[row]))
+        return this.add(takeRows(absent, owned))
       },
     }
   }

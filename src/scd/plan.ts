@@ -1,6 +1,7 @@
 import type { ScdSpec, Spec } from '../../dsl/spec/spec.js'
 import { backquote, type Field, findField } from '../../dsl/types.js'
 import { type Batch, project, sliceRows } from '../columns/batch.js'
+import type { Column } from '../columns/column.js'
 import type { Transaction } from '../log/transaction.js'
 import { MergeMeter, mergeMetrics } from '../merge/record.js'
 import { partitionByKey } from '../run/key-partitions.js'
@@ -16,6 +17,7 @@ import { Lookup } from './lookup.js'
 import { checkSnapshotIsWhole, MissingKeys } from './missing-keys.js'
 import { prepareTable } from './schema.js'
 import { controlColumns, isAmong, isFilledByTable, namesOf } from './shape.js'
+import { sieveSnapshot } from './sieve.js'
 import { deletesOf, packedEvents, packedFields, unpackEvents } from './source-events.js'
 import { SurrogateKeys } from './surrogate-keys.js'
 
@@ -84,15 +86,20 @@ async function applySource(
   missing: MissingKeys | undefined,
 ): Promise<void> {
   const { tx, layout, effectiveAt } = scd
-  const packed = meter.watch(packedEvents(tx, layout, source, effectiveAt))
-  for await (const partition of partitionByKey(tx.run, packedFields(layout), packed, (batch) =>
-    keyColumns(layout, batch),
-  )) {
-    if (missing) checkSnapshotIsWhole(layout.spec, source, meter.sourceRows)
-    const events = unpackEvents(layout, partition.rows)
-    const lookup = new Lookup(tx, layout, project(events.state, layout.keys), events)
-    const isStamped = layout.spec.sequenceBy.length === 0
-    await applyPartition(scd, { lookup, events, isStamped, bystanders: missing?.watch(partition) })
+  const readEvents = (): AsyncIterable<Batch> => meter.watch(packedEvents(tx, layout, source, effectiveAt))
+  const sieved = missing && (await sieveSnapshot(tx, layout, readEvents(), missing))
+  const keysOf = (batch: Batch): Column[] => keyColumns(layout, batch)
+  try {
+    for await (const partition of partitionByKey(tx.run, packedFields(layout), sieved ?? readEvents(), keysOf)) {
+      if (missing) checkSnapshotIsWhole(layout.spec, source, meter.sourceRows)
+      const events = unpackEvents(layout, partition.rows)
+      const lookup = new Lookup(tx, layout, project(events.state, layout.keys), events)
+      const isStamped = layout.spec.sequenceBy.length === 0
+      const bystanders = sieved ? undefined : missing?.watch(partition)
+      await applyPartition(scd, { lookup, events, isStamped, bystanders })
+    }
+  } finally {
+    await sieved?.close()
   }
 }
 

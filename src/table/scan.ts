@@ -21,6 +21,8 @@ export interface TablePart {
   readonly batch: Batch
   /** Any columns of some of this part's rows, in the order given. */
   read(fields: readonly Field[], rows: Indices): Promise<Batch>
+  /** The same by positions, and always from the file. It may be kept without keeping `batch`. */
+  readonly readStored: (fields: readonly Field[], positions: Indices) => Promise<Batch>
 }
 
 const FILES_AHEAD = 4
@@ -64,6 +66,7 @@ async function readPart(file: TableFile, group: number, fields: readonly Field[]
     file: file.action,
     positions,
     batch,
+    readStored: readerOf(file, group),
     async read(wanted, rows) {
       const isKnown = ({ name }: Field): boolean => findColumn(batch, name) !== undefined
       const unread = wanted.filter((field) => !isKnown(field))
@@ -71,6 +74,10 @@ async function readPart(file: TableFile, group: number, fields: readonly Field[]
       return project(beside(takeRows(project(batch, wanted.filter(isKnown)), rows), others), wanted)
     },
   }
+}
+
+function readerOf(file: TableFile, group: number): TablePart['readStored'] {
+  return (fields, positions) => file.read(group, fields, shifted(positions, -file.rowGroups[group].firstRow))
 }
 
 /** Those of the fields that a condition reads. */

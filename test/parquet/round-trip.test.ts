@@ -95,7 +95,7 @@ test('another reader agrees on a file of several row groups and pages', async ()
   const theirs = await parquetReadObjects({ file: new Uint8Array(readFileSync(location)).buffer })
   expect(theirs.findIndex((row, i) => Object.values(row).some((value, at) => value !== rows[i][at]))).toBe(-1)
   expect(theirs).toHaveLength(rows.length)
-  const picked = [5, 19_999, 20_000, 140_000, 262_143]
+  const picked = [5, 65_535, 65_536, 140_000, 262_143]
   expect(rowsOf(await reader.read(0, fields, Int32Array.from(picked)))).toEqual(picked.map(rowAt))
 })
 

@@ -1,0 +1,37 @@
+/** Tells the upserts that only repeat their key's open row. Where one is its key's only event, the key needs no fold. */
+import type { Field } from '../../dsl/types.js'
+import { type Batch, columnNamed, project } from '../columns/batch.js'
+import type { Indices } from '../columns/column.js'
+import { comparator } from '../columns/compare.js'
+import { equalRows } from '../columns/equal.js'
+import { type Events, Kind } from './events.js'
+import type { Layout } from './layout.js'
+
+/** An event whose ties the row does not store has to be remembered, however equal it is. */
+export function canRepeat({ storedSequence }: Layout): boolean {
+  return !storedSequence.slice(1).includes(undefined)
+}
+
+/** The start of a version, where it stands in for a sequence that the row does not store. */
+function startField({ spec, storedSequence, interval }: Layout): Field | undefined {
+  return spec.sequenceBy.length > 0 && storedSequence[0] === undefined ? interval?.from : undefined
+}
+
+/** What `repeatedRows` reads of the rows. */
+export function comparedFields(layout: Layout): readonly Field[] {
+  const start = startField(layout)
+  return start ? [...layout.attributes, start] : layout.attributes
+}
+
+/** 1 for each open row that its event repeats. `eventOf` has -1 for a row without one. */
+export function repeatedRows(layout: Layout, events: Events, eventOf: Indices, rows: Batch): Uint8Array {
+  const { attributes, spec } = layout
+  const isRepeated = equalRows(project(events.state, attributes).columns, eventOf, project(rows, attributes).columns)
+  for (let row = 0; row < rows.length; row++) if (events.kinds[eventOf[row]] !== Kind.upsert) isRepeated[row] = 0
+  const start = startField(layout)
+  if (start === undefined) return isRepeated
+  // An equal event at a later moment has to be remembered, except in a snapshot, where it leaves no trace.
+  const sinceStart = comparator(events.sequence[0], columnNamed(rows, start.name))
+  const leavesNoTrace = (order: number): boolean => order === 0 || (order > 0 && spec.missing === 'delete')
+  return isRepeated.map((repeats, row) => Number(repeats && leavesNoTrace(sinceStart(eventOf[row], row))))
+}

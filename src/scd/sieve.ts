@@ -1,0 +1,198 @@
+/**
+ * Most rows of a snapshot repeat the table's. The sieve drops those as they stream by, so that memory holds the table's
+ * keys rather than the source's rows.
+ */
+import { type Batch, batchBytes, concatBatches, project, takeRows } from '../columns/batch.js'
+import type { Indices } from '../columns/column.js'
+import { IndexList, lowerBound, pick, rowsWhere } from '../columns/indices.js'
+import { KeyIndex } from '../columns/key-index.js'
+import type { Transaction } from '../log/transaction.js'
+import { BatchStore } from '../run/batch-store.js'
+import { mapAhead } from '../storage/concurrent.js'
+import type { TablePart } from '../table/scan.js'
+import { scanMatching } from '../table/scan-matching.js'
+import { keyColumns } from './events.js'
+import type { Layout } from './layout.js'
+import type { MissingKeys } from './missing-keys.js'
+import { canRepeat, comparedFields, repeatedRows } from './repeats.js'
+import { packedFields, unpackEvents } from './source-events.js'
+import { openRows } from './stored-rows.js'
+
+/** For the keys, for the events that wait to be compared, and for those that pass. */
+const SHARE_OF_MEMORY = 1 / 6
+/** What a key takes in the index and beside it. */
+const KEY_OVERHEAD_BYTES = 48
+/** Events wait until they meet this share of the rows in their row groups, so that none is decoded many times. */
+const DENSE = 1 / 4
+/** With fewer repeats than this the sieve costs more than it saves. */
+const FEWEST_REPEATS = 1 / 4
+const READS_AHEAD = 2
+
+/** The open rows of a row group, which are the keys from `firstKey` on. */
+interface OpenRows {
+  readonly firstKey: number
+  readonly rows: Indices
+  readonly read: TablePart['readStored']
+}
+
+/** Events to compare at one time, numbered from `firstEvent`, and the row groups of their keys. */
+interface Round {
+  readonly batches: Batch[]
+  readonly groups: Set<OpenRows>
+  readonly firstEvent: number
+  eventCount: number
+}
+
+/**
+ * The packed events that are not repeats, in their order; the keys that the snapshot lacks go to `missing`. Gives
+ * nothing, and changes nothing, if the keys do not fit in memory, a key comes twice, or few rows repeat.
+ */
+export async function sieveSnapshot(
+  tx: Transaction,
+  layout: Layout,
+  packed: AsyncIterable<Batch>,
+  missing: MissingKeys,
+): Promise<BatchStore | undefined> {
+  const sieve = canRepeat(layout) ? await Sieve.of(tx, layout) : undefined
+  if (sieve === undefined) return undefined
+  const passed = new BatchStore(tx.run.memoryLimit * SHARE_OF_MEMORY)
+  let isWhole = false
+  try {
+    if (!(await sieve.pass(packed, passed))) return undefined
+    for await (const rows of sieve.unmetRows(missing.fields)) await missing.add(rows)
+    isWhole = true
+    return passed
+  } finally {
+    if (!isWhole) await passed.close()
+  }
+}
+
+class Sieve {
+  /** For each key, the number of its event in the whole source, or -1. */
+  readonly #eventOf: Indices
+  readonly #firstKeys: Indices
+  #hasKeyTwice = false
+
+  private constructor(
+    private readonly layout: Layout,
+    private readonly budget: number,
+    private readonly index: KeyIndex,
+    private readonly groups: readonly OpenRows[],
+  ) {
+    this.#eventOf = new Int32Array(index.size).fill(-1)
+    this.#firstKeys = Int32Array.from(groups, ({ firstKey }) => firstKey)
+  }
+
+  static async of(tx: Transaction, layout: Layout): Promise<Sieve | undefined> {
+    const { keys, interval } = layout
+    const budget = tx.run.memoryLimit * SHARE_OF_MEMORY
+    const groups: OpenRows[] = []
+    const parts: Batch[] = []
+    let [count, bytes] = [0, 0]
+    for await (const part of scanMatching(tx, interval ? [...keys, interval.to] : keys)) {
+      const isOpen = openRows(interval, part.batch)
+      const open = isOpen.includes(0) ? rowsWhere(isOpen.length, (row) => isOpen[row] === 1) : undefined
+      if (open?.length === 0) continue
+      const found = open ? takeRows(project(part.batch, keys), open) : project(part.batch, keys)
+      groups.push({ firstKey: count, rows: open ? pick(part.positions, open) : part.positions, read: part.readStored })
+      parts.push(found)
+      count += found.length
+      bytes += batchBytes(found) + found.length * KEY_OVERHEAD_BYTES
+      if (bytes > budget) return undefined
+    }
+    const index = new KeyIndex(concatBatches(keys, parts.splice(0)).columns, count)
+    return count > 0 && index.size === count ? new Sieve(layout, budget, index, groups) : undefined
+  }
+
+  /** False if it gives up. */
+  async pass(packed: AsyncIterable<Batch>, passed: BatchStore): Promise<boolean> {
+    let [met, repeats] = [0, 0]
+    for await (const sieved of mapAhead(this.#rounds(packed), READS_AHEAD, (round) => this.#compare(round))) {
+      met += sieved.met
+      repeats += sieved.repeats
+      if (repeats < met * FEWEST_REPEATS) return false
+      await passed.add(sieved.others)
+    }
+    return !this.#hasKeyTwice
+  }
+
+  async *#rounds(packed: AsyncIterable<Batch>): AsyncIterable<Round> {
+    let round: Round = { batches: [], groups: new Set(), firstEvent: 0, eventCount: 0 }
+    let bytes = 0
+    for await (const batch of packed) {
+      this.#meet(this.index.find(keyColumns(this.layout, batch), batch.length), round)
+      if (this.#hasKeyTwice) return
+      round.batches.push(batch)
+      round.eventCount += batch.length
+      bytes += batchBytes(batch)
+      const rowCount = [...round.groups].reduce((sum, { rows }) => sum + rows.length, 0)
+      if (round.eventCount < rowCount * DENSE && bytes < this.budget / READS_AHEAD) continue
+      yield round
+      round = { batches: [], groups: new Set(), firstEvent: round.firstEvent + round.eventCount, eventCount: 0 }
+      bytes = 0
+    }
+    if (round.eventCount > 0) yield round
+  }
+
+  /** Notes the keys of the round's next events. */
+  #meet(keyOf: Indices, { groups, firstEvent, eventCount }: Round): void {
+    const eventOf = this.#eventOf
+    for (let row = 0, start = 0, end = 0; row < keyOf.length; row++) {
+      const key = keyOf[row]
+      if (key < 0) continue
+      if (eventOf[key] >= 0) this.#hasKeyTwice = true
+      eventOf[key] = firstEvent + eventCount + row
+      if (key >= start && key < end) continue
+      const group = this.groups[lowerBound(this.#firstKeys, key + 1) - 1]
+      groups.add(group)
+      start = group.firstKey
+      end = start + group.rows.length
+    }
+  }
+
+  async #compare(round: Round): Promise<{ others: Batch; met: number; repeats: number }> {
+    const { layout } = this
+    const packed = concatBatches(packedFields(layout), round.batches.splice(0))
+    const isRepeat = new Uint8Array(packed.length)
+    const read = async (group: OpenRows): Promise<{ events: Indices; rows: Batch }> => {
+      const { positions, events } = this.#pairsIn(group, round)
+      return { events, rows: await group.read(comparedFields(layout), positions) }
+    }
+    let met = 0
+    for await (const { events, rows } of mapAhead(round.groups, READS_AHEAD, read)) {
+      scatter(repeatedRows(layout, unpackEvents(layout, packed), events, rows), events, isRepeat)
+      met += events.length
+    }
+    const others = rowsWhere(packed.length, (event) => isRepeat[event] === 0)
+    return { others: takeRows(packed, others), met, repeats: packed.length - others.length }
+  }
+
+  /** The rows of a group that a round meets, each with its event's number within the round. */
+  #pairsIn({ firstKey, rows }: OpenRows, { firstEvent, eventCount }: Round): { positions: Indices; events: Indices } {
+    const [positions, events] = [new IndexList(), new IndexList()]
+    for (let i = 0; i < rows.length; i++) {
+      const event = this.#eventOf[firstKey + i] - firstEvent
+      if (event < 0 || event >= eventCount) continue
+      positions.push(rows[i])
+      events.push(event)
+    }
+    return { positions: positions.toIndices(), events: events.toIndices() }
+  }
+
+  /** The open rows that no event has met. */
+  unmetRows(fields: Batch['fields']): AsyncIterable<Batch> {
+    return mapAhead(this.groups, READS_AHEAD, ({ firstKey, rows, read }) =>
+      read(
+        fields,
+        pick(
+          rows,
+          rowsWhere(rows.length, (i) => this.#eventOf[firstKey + i] < 0),
+        ),
+      ),
+    )
+  }
+}
+
+function scatter(flags: Uint8Array, places: Indices, to: Uint8Array): void {
+  for (let i = 0; i < places.length; i++) to[places[i]] = flags[i]
+}
