@@ -16,9 +16,12 @@ export function printName(name: string): string {
   return /^[A-Za-z_]\w*$/.test(name) && !KEYWORDS.has(name.toLowerCase()) ? name : backquote(name)
 }
 
-/** Spark fills in `${…}` before it parses, even within quotes, so that pair is escaped too. */
+/**
+ * Escapes what would move or hide text on a screen. Spark fills in `${…}` before it parses, even within quotes, so
+ * that pair is escaped too.
+ */
 export function printText(text: string): string {
-  const escaped = text.replace(/['\\]|\p{Cc}|\$(?=\{)/gu, (sign) =>
+  const escaped = text.replace(/['\\\p{Cc}\p{Zl}\p{Zp}\p{Bidi_Control}]|\$(?=\{)/gu, (sign) =>
     "'\\".includes(sign) ? `\\${sign}` : `\\u${sign.charCodeAt(0).toString(16).padStart(4, '0')}`,
   )
   return `'${escaped}'`

@@ -22,7 +22,10 @@ export function withTimeZone(command: Command): Command {
 }
 
 export function withMemoryLimit(command: Command): Command {
-  return command.option('--memory-limit <size>', 'the memory to stay within (default: 2GiB)')
+  return command.option(
+    '--memory-limit <size>',
+    'the memory to stay within (default: 4GiB, or half of the memory if that is less)',
+  )
 }
 
 export function wholeNumber(text: string): number {

@@ -3,7 +3,7 @@ import { once } from 'node:events'
 import { existsSync, readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { Writable } from 'node:stream'
-import { describe, expect, test } from 'vitest'
+import { describe, expect, onTestFinished, test, vi } from 'vitest'
 import { ProgressBar } from '../../src/cli/output/progress.js'
 import { runCli } from '../../src/cli/program.js'
 import { DeltaTable, Source } from '../../src/index.js'
@@ -273,16 +273,48 @@ describe('init', () => {
   })
 })
 
-test('the progress bar waits for long work, and tells the time left', () => {
+function newBar() {
+  vi.useFakeTimers({ now: 0 })
+  onTestFinished(() => void vi.useRealTimers())
   const stream = recordingStream(true)
-  let now = 0
-  const bar = new ProgressBar(stream, () => now)
+  return { stream, bar: new ProgressBar(stream) }
+}
+
+test('work on one file shows its rows and its time, even while nothing is reported', () => {
+  const { stream, bar } = newBar()
+  const line = () => String(stream.bytes()).split(`\r${ESCAPE}[K`).at(-1)
+  bar.update({ phase: 'match', rows: 50_000, files: 0, totalFiles: 1 })
+  vi.advanceTimersByTime(3000)
+  expect(line()).toBe('Matching  50,000 rows  3 s so far')
+  bar.clear()
+  vi.advanceTimersByTime(3000)
+  expect(line()).toBe('')
+})
+
+test('the progress bar waits for long work, and tells the time left', () => {
+  const { stream, bar } = newBar()
   bar.update({ phase: 'write', rows: 0, files: 0, totalFiles: 4 })
   expect(stream.bytes()).toHaveLength(0)
-  now = 2000
+  vi.setSystemTime(2000)
   bar.update({ phase: 'write', rows: 12_345, files: 1, totalFiles: 4 })
   bar.clear()
   expect(String(stream.bytes())).toBe(
     `\r${ESCAPE}[KWriting  █████░░░░░░░░░░░░░░░  12,345 rows  1 of 4 files  6 s left\r${ESCAPE}[K`,
   )
+})
+
+test('plan --sql escapes text that turns or breaks a line, and keeps such a name off a terminal', async () => {
+  const merge = (set) => `target: t\nsource: a.csv\nmerge: { on: true, ${set} }`
+  const at = await loaded()
+  writeFileSync(at('value.yaml'), merge('whenMatched: [{ update: { city: ":city" } }]'))
+  writeFileSync(at('name.yaml'), merge('sourceAlias: "s\\u202e", whenMatched: [{ delete: true }]'))
+  const print = (spec, isTTY) =>
+    lakemerge(['plan', at(spec), '--sql', '--var', 'city=a\u202eb\u2028\x1b'], { isTTY, env: { NO_COLOR: '1' } })
+  expect((await print('value.yaml', true)).stdout).toContain(String.raw`'a\u202eb\u2028\u001b'`)
+  expect(await print('name.yaml', true)).toMatchObject({
+    status: 1,
+    stdout: '',
+    stderr: expect.stringMatching(/Redirect/),
+  })
+  expect((await print('name.yaml', false)).stdout).toContain('`s\u202e`')
 })

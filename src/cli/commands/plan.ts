@@ -1,5 +1,7 @@
 import { type Command, Option } from 'commander'
+import { LakemergeError } from '../../../dsl/errors.js'
 import { addCommand } from '../flags.js'
+import { printableLines } from '../output/printable.js'
 import { jobOptionsOf, loadingOf, runOptionsOf, type SpecFlags, withJobFlags } from '../spec-flags.js'
 import type { Terminal } from '../terminal.js'
 
@@ -24,5 +26,11 @@ async function printPreview(spec: string, flags: SpecFlags, terminal: Terminal):
 async function printSql(spec: string, flags: SpecFlags, terminal: Terminal): Promise<void> {
   const { printSpec } = await import('../../api/dispatch.js')
   const sql = await printSpec(spec, runOptionsOf(flags, terminal), loadingOf(flags))
-  await (flags.json ? terminal.json({ sql }) : terminal.print(sql.trimEnd()))
+  if (flags.json) return terminal.json({ sql })
+  // Values come escaped. A name in backquotes has no escapes, so escaping it here would make it another name.
+  if (terminal.isInteractive && printableLines(sql) !== sql) {
+    const message = 'A name or path in the script has a character that would disturb the terminal.'
+    throw new LakemergeError('UNSUPPORTED', message, { hint: 'Redirect the output to a file, or add --json.' })
+  }
+  await terminal.print(sql.trimEnd())
 }

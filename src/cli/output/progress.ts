@@ -5,6 +5,8 @@ import { counted } from './printable.js'
 /** Work that ends sooner than this shows no bar. */
 const QUIET_MS = 500
 const REDRAW_MS = 100
+/** A step may report nothing for a long time, so the line is also drawn by the clock. */
+const TICK_MS = 500
 const BAR_WIDTH = 20
 const CLEAR_LINE = '\r\x1b[K'
 
@@ -15,45 +17,63 @@ const PHASES: Record<Progress['phase'], string> = {
   commit: 'Committing',
 }
 
+/** Work of which there has been a report since the line was last cleared. */
+interface Work {
+  readonly since: number
+  readonly ticker: NodeJS.Timeout
+  progress: Progress
+  phaseSince: number
+}
+
 export class ProgressBar {
   readonly #stream: Stream
-  readonly #clock: () => number
-  #nextDraw: number
-  #phase: { readonly name: Progress['phase']; readonly since: number } | undefined
+  #nextDraw = Date.now() + QUIET_MS
+  #work: Work | undefined
   #isShown = false
 
-  constructor(stream: Stream, clock: () => number = Date.now) {
+  constructor(stream: Stream) {
     this.#stream = stream
-    this.#clock = clock
-    this.#nextDraw = clock() + QUIET_MS
   }
 
   update(progress: Progress): void {
-    const now = this.#clock()
-    if (this.#phase?.name !== progress.phase) this.#phase = { name: progress.phase, since: now }
-    if (now < this.#nextDraw) return
+    const now = Date.now()
+    this.#work ??= { since: now, ticker: setInterval(() => this.#draw(), TICK_MS).unref(), progress, phaseSince: now }
+    if (this.#work.progress.phase !== progress.phase) this.#work.phaseSince = now
+    this.#work.progress = progress
+    this.#draw()
+  }
+
+  clear(): void {
+    clearInterval(this.#work?.ticker)
+    this.#work = undefined
+    if (this.#isShown) this.#stream.write(CLEAR_LINE)
+    this.#isShown = false
+  }
+
+  #draw(): void {
+    const now = Date.now()
+    if (this.#work === undefined || now < this.#nextDraw) return
     this.#nextDraw = now + REDRAW_MS
     this.#isShown = true
     // A line that wrapped could not be cleared.
     const width = (this.#stream.columns || 80) - 1
-    this.#stream.write(CLEAR_LINE + describe(progress, now - this.#phase.since).slice(0, width))
-  }
-
-  clear(): void {
-    if (this.#isShown) this.#stream.write(CLEAR_LINE)
-    this.#isShown = false
+    this.#stream.write(CLEAR_LINE + describe(this.#work, now).slice(0, width))
   }
 }
 
-function describe({ phase, rows, files, totalFiles }: Progress, elapsedMs: number): string {
-  const parts = [PHASES[phase], counted(rows, 'row')]
+function describe({ progress: { phase, rows, files, totalFiles = 0 }, since, phaseSince }: Work, now: number): string {
   // A bar over one file would stay empty until the end.
-  if (totalFiles === undefined || totalFiles < 2)
-    return [...parts, ...(files > 0 ? [counted(files, 'file')] : [])].join('  ')
-  const share = Math.min(files / totalFiles, 1)
-  const bar = '█'.repeat(Math.round(share * BAR_WIDTH)).padEnd(BAR_WIDTH, '░')
-  const left = share > 0 && share < 1 && elapsedMs > 0 ? [`${duration((elapsedMs * (1 - share)) / share)} left`] : []
-  return [parts[0], bar, parts[1], `${files} of ${counted(totalFiles, 'file')}`, ...left].join('  ')
+  const hasBar = totalFiles > 1
+  const share = hasBar ? Math.min(files / totalFiles, 1) : 0
+  const left = share > 0 ? ((now - phaseSince) * (1 - share)) / share : 0
+  const parts = [
+    PHASES[phase],
+    hasBar && '█'.repeat(Math.round(share * BAR_WIDTH)).padEnd(BAR_WIDTH, '░'),
+    rows > 0 && counted(rows, 'row'),
+    hasBar ? `${files} of ${counted(totalFiles, 'file')}` : files > 0 && counted(files, 'file'),
+    left > 0 ? `${duration(left)} left` : now > since && `${duration(now - since)} so far`,
+  ]
+  return parts.filter(Boolean).join('  ')
 }
 
 function duration(milliseconds: number): string {
