@@ -1,6 +1,8 @@
 import { wrongCall } from './arguments.js'
 import { Builder } from './builder.js'
 
+type Step<Next> = (...values: unknown[]) => Next
+
 /**
  * Implements the SCD builders, whose types document the steps. Each step stores its argument under its own name, and
  * the spec's checks refuse what is wrong, or does not apply to the kind.
@@ -9,13 +11,12 @@ export class ScdChain extends Builder {
   readonly keys = this.#list('keys')
   readonly sequenceBy = this.#list('sequenceBy')
   readonly effectiveAt = this.#single('effectiveAt')
-  readonly deleteWhen = this.#single('deleteWhen')
+  readonly deleteWhen = this.#condition('deleteWhen')
   readonly missing = this.#single('missing')
-  readonly allowEmpty = (allow: unknown = true): this => this.#set('allowEmpty', allow)
-  readonly scope = this.#single('scope')
+  readonly allowEmpty = this.#orTrue(this.#single('allowEmpty'))
+  readonly scope = this.#condition('scope')
   readonly except = this.#list('except')
-  readonly ignoreNullUpdates = (...columns: unknown[]): this =>
-    this.#set('ignoreNullUpdates', columns.length === 0 || listOf(columns))
+  readonly ignoreNullUpdates = this.#orTrue(this.#list('ignoreNullUpdates'))
   readonly duplicates = this.#single('duplicates')
   readonly remember = this.#single('remember')
   readonly lostLedger = this.#single('lostLedger')
@@ -31,30 +32,42 @@ export class ScdChain extends Builder {
   readonly surrogateKey = this.#single('surrogateKey')
   readonly changedAt = this.#single('changedAt')
 
-  #list(option: string): (...columns: unknown[]) => this {
-    return (...columns) => this.#set(option, listOf(columns))
+  /** Names given one by one become a list. A list, a map or a flag given alone stays as it is. */
+  #list(option: string): Step<this> {
+    return (...columns) => {
+      if (columns.includes(undefined)) {
+        throw wrongCall(`${option}() was given undefined.`, 'Name the columns, or leave the step out for its default.')
+      }
+      const value = columns.length === 1 && typeof columns[0] !== 'string' ? columns[0] : columns
+      const advice = `Name all its columns in one call: ${option}('a', 'b').`
+      return this.#set(option, value, typeof value === 'boolean' ? undefined : advice)
+    }
   }
 
-  #single(option: string): (...values: unknown[]) => this {
+  #single(option: string, ifRepeated?: string): Step<this> {
     return (...values) => {
-      if (values.length === 1 && values[0] !== undefined) return this.#set(option, values[0])
+      if (values.length === 1 && values[0] !== undefined) return this.#set(option, values[0], ifRepeated)
       throw wrongCall(`${option}() takes one value.`, 'Pass it, or leave the step out for its default.')
     }
   }
 
-  #set(option: string, value: unknown): this {
+  #condition(option: string): Step<this> {
+    return this.#single(option, 'Join the conditions with AND or OR, in one call.')
+  }
+
+  /** No argument means true. An undefined one is a setting that the caller lacks, and must not turn the option on. */
+  #orTrue(step: Step<this>): Step<this> {
+    return (...values) => (values.length === 0 ? step(true) : step(...values))
+  }
+
+  /** With `ifRepeated`, a second call is refused, since it reads as an addition to some and a replacement to others. */
+  #set(option: string, value: unknown, ifRepeated?: string): this {
     return this.with((spec) => {
       const kind = spec.scd1 ? 'scd1' : spec.scd2 ? 'scd2' : 'scd3'
-      // A second keys() reads as one more key to some, and as a replacement to others.
-      if (Array.isArray(value) && Reflect.has(spec[kind] ?? {}, option)) {
-        throw wrongCall(`${option}() is called twice.`, `Name all its columns in one call: ${option}('a', 'b').`)
+      if (ifRepeated !== undefined && Reflect.has(spec[kind] ?? {}, option)) {
+        throw wrongCall(`${option}() is called twice.`, ifRepeated)
       }
       return { [kind]: { ...spec[kind], [option]: value } }
     })
   }
-}
-
-/** Names given one by one become a list. A list, a map or a flag given alone stays as it is. */
-function listOf(values: unknown[]): unknown {
-  return values.length === 1 && typeof values[0] !== 'string' ? values[0] : values
 }

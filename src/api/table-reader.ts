@@ -46,9 +46,11 @@ function asSource(
       'Pass its rows instead: await table.read(…).toArrow().',
     )
   }
+  const moments = [options.timestampAsOf, options.startingTimestamp, options.endingTimestamp]
+  const needsZone = where !== undefined || moments.some((moment) => typeof moment === 'string')
   return {
     details: { path, format: 'delta', ...(Object.keys(options).length > 0 && { options }), where, select: columns },
     storage,
-    timeZone,
+    timeZone: timeZone ?? (needsZone ? 'UTC' : undefined),
   }
 }

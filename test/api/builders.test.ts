@@ -85,6 +85,11 @@ test.each([
   [() => table.scd2([], { track: ['a'] }), 'an argument too many'],
   [() => table.merge([], 'true').whenMatched().update(), 'sets no column'],
   [() => table.scd1([]).keys('a').keys('b'), 'called twice'],
+  [() => table.scd3([]).track({ a: 'x' }).track({ b: 'y' }), 'called twice'],
+  [() => table.scd1([]).scope('a').scope('b'), 'called twice'],
+  [() => table.scd1([]).deleteWhen('a').deleteWhen('b'), 'called twice'],
+  [() => table.scd1([]).sequenceBy(undefined), 'was given undefined'],
+  [() => table.scd1([]).allowEmpty(undefined), 'takes one value'],
   [() => table.scd1([]).effectiveAt(undefined), 'takes one value'],
   [() => table.scd1(Promise.resolve([])), 'not a source'],
   [() => table.scd1({ id: 1 }), 'single object'],
@@ -103,6 +108,15 @@ test('a table as a source brings its storage options, unless they clash', () => 
     storage: { s3: { region: 'a' } },
   })
   expect(() => at('b').scd1(at('a'))).toThrow('different "s3" storage options')
+})
+
+test('a read that is a source keeps the zone of its condition and its moments, UTC included', () => {
+  const inTokyo = DeltaTable.forPath('/tables/u', { timeZone: 'Asia/Tokyo' })
+  for (const options of [{ where: "at < '2026-03-01'" }, { timestampAsOf: '2026-03-01' }]) {
+    expect(() => inTokyo.scd1(table.read(options))).toThrow('another time zone')
+    expect(() => inTokyo.scd1(table.read({ ...options, timeZone: 'Asia/Tokyo' }))).not.toThrow()
+  }
+  expect(() => inTokyo.scd1(table.read({ versionAsOf: 1 }))).not.toThrow()
 })
 
 test('a template binds its values, and its text parses back to the same tree', () => {
