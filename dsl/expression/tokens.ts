@@ -61,40 +61,13 @@ export const Colon = sign('Colon', ':')
 export const Semicolon = sign('Semicolon', ';')
 const At = sign('At', '@')
 
-const Blank = createToken({ name: 'Blank', pattern: /\s+|--[^\n]*|\/\*[\s\S]*?\*\//, group: Lexer.SKIPPED })
+const Blank = createToken({ name: 'Blank', pattern: /\s+|--[^\r\n]*|\/\*[\s\S]*?\*\//, group: Lexer.SKIPPED })
 
+/** The first that matches wins, so a sign comes before any that it begins with. */
 const LEXED = [
-  ...[
-    Blank,
-    Text,
-    Bytes,
-    Numeral,
-    PlainName,
-    QuotedName,
-    Arrow,
-    LongOperator,
-    Equals,
-    Less,
-    Greater,
-    Plus,
-    Minus,
-    Star,
-  ],
-  ...[
-    OtherOperator,
-    Bang,
-    Tilde,
-    Open,
-    Close,
-    OpenBracket,
-    CloseBracket,
-    Comma,
-    Dot,
-    DoubleColon,
-    Colon,
-    Semicolon,
-    At,
-  ],
+  ...[Blank, Text, Bytes, Numeral, PlainName, QuotedName],
+  ...[Arrow, LongOperator, Equals, Less, Greater, Plus, Minus, Star, OtherOperator, Bang, Tilde],
+  ...[Open, Close, OpenBracket, CloseBracket, Comma, Dot, DoubleColon, Colon, Semicolon, At],
 ]
 
 /** Words that need backticks to begin a column's name. */

@@ -1,6 +1,5 @@
 /** The grammar of a script, and of CREATE TABLE. */
 import type { Rule } from '../expression/grammar-base.js'
-import { printExpression } from '../expression/print.js'
 import { errorAt } from '../expression/span.js'
 import type { Expr } from '../expression/syntax.js'
 import * as T from '../expression/tokens.js'
@@ -28,9 +27,13 @@ const ELSEWHERE: readonly (readonly [RegExp, string])[] = [
 
 type TableClause = Layout & { readonly location?: Expr }
 
+/** A number stays as it was written, as in Spark. */
 function propertyText(value: Expr): string {
-  if (value.kind === 'literal' && value.value !== null) {
-    return typeof value.value === 'string' ? value.value : printExpression(value).toLowerCase()
+  if (value.kind === 'literal' && value.value !== null && value.span !== undefined) {
+    const { text, start, end } = value.span
+    return typeof value.value === 'string' || typeof value.value === 'boolean'
+      ? String(value.value)
+      : text.slice(start, end)
   }
   throw errorAt(
     value.span,

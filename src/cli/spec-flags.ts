@@ -7,7 +7,7 @@ import { COMMIT_KEYS, pick, WRITE_KEYS } from '../api/arguments.js'
 import { copyOfSpec } from '../api/copy.js'
 import type { Loading } from '../api/load.js'
 import type { JobOptions, RunOptions } from '../api/options.js'
-import { resolveLocation } from '../storage/location.js'
+import { locationOfPath } from '../api/paths.js'
 import { longNumber, pairs, type SharedFlags, wholeNumber, withMemoryLimit, withTimeZone } from './flags.js'
 import type { Terminal } from './terminal.js'
 
@@ -75,9 +75,9 @@ function amended(spec: Part, flags: SpecFlags): Part {
     if (Object.keys(changes).length > 0 && isPlainObject(current)) result[section] = { ...current, ...literal(changes) }
   }
   const [target, source] = [spec.target, spec.source].map((part) => (isPlainObject(part) ? part : { path: part }))
-  const targetPath = flags.target !== undefined && { path: resolveLocation(flags.target) }
+  const targetPath = flags.target !== undefined && { path: locationOfPath(flags.target) }
   override('target', { ...targetPath, ...pick(flags, ['description']) }, target)
-  override('source', flags.source ? { path: flags.source.map((path) => resolveLocation(path)) } : {}, source)
+  override('source', flags.source ? { path: flags.source.map((path) => locationOfPath(path)) } : {}, source)
   if (flags.sourceOption) {
     const options = { ...Object(source.options), ...literal(flags.sourceOption) }
     result.source = { ...(isPlainObject(result.source) ? result.source : source), options }

@@ -171,3 +171,14 @@ test('a damaged query gives rows or an error', async () => {
   }
   expect(results).toBeGreaterThan(20)
 })
+
+test('a comment ends at a carriage return, and hides no WHERE behind it', async () => {
+  const { values } = await withShops()
+  expect(await values('DELETE FROM shops -- one\rWHERE id = 1;\rSELECT id FROM shops ORDER BY id')).toEqual([[2], [3]])
+})
+
+test('a property that is a number is stored as it was written', async () => {
+  const t = `${scratch()}/t`
+  await sql('CREATE TABLE :t (id INT) TBLPROPERTIES (big = 4294967296, small = 1e3, flag = TRUE)', { vars: { t } })
+  expect((await DeltaTable.forPath(t).detail()).properties).toEqual({ big: '4294967296', small: '1e3', flag: 'true' })
+})

@@ -93,6 +93,8 @@ test('~/ is the home folder', async () => {
   try {
     await lakemerge(['run', at('spec.yaml')])
     expect(await DeltaTable.forPath('~/t').read().toRows()).toEqual([{ id: 1n }])
+    await lakemerge(['run', at('spec.yaml'), '--source=~/a.csv', '--target=~/u'])
+    expect((await lakemerge(['sql', "SELECT id FROM '~/u'", '--format', 'csv'])).stdout).toBe('id\n1\n')
     expect(readdirSync(at())).toContain('t')
   } finally {
     vi.unstubAllEnvs()

@@ -10,7 +10,7 @@ import { type Bound, bind } from '../../evaluate/bind.js'
 import { coerce, mismatch, unify, wrongType } from '../../evaluate/coerce.js'
 import { evaluate, ONE_ROW } from '../../evaluate/evaluate.js'
 import type { Run } from '../../run/run.js'
-import { resolveLocation } from '../../storage/location.js'
+import { locationOfPath } from '../paths.js'
 
 function bindAlone(run: Run, expr: Expr): Bound {
   return bind(expr, { environment: run, relations: [] })
@@ -27,7 +27,7 @@ export function plainValue(run: Run, expr: Expr): unknown {
 
 export function locationOf(run: Run, { path }: TableName): string {
   const text = plainValue(run, path)
-  if (typeof text === 'string' && text !== '') return resolveLocation(text)
+  if (typeof text === 'string' && text !== '') return locationOfPath(text)
   throw errorAt(path.span, 'INVALID_VALUE', 'A location must be text that is not empty.', 'Give a path or a URL.')
 }
 
