@@ -1,17 +1,25 @@
 export { type ErrorCode, LakemergeError } from '../dsl/errors.js'
 export { col, type Expression, expr, lit } from '../dsl/spec/expression.js'
-export type { JobSpec, SourceOptions } from '../dsl/spec/job-spec.js'
+export type { CommitSettings, JobSpec, SourceOptions, TableLayout } from '../dsl/spec/job-spec.js'
 export type { StorageOptions } from '../dsl/spec/storage-options.js'
 export { DeltaTable } from './api/delta-table.js'
 export type { MergeBuilder } from './api/merge-steps.js'
-export type { JobOptions, ReadOptions, RunOptions, TableOptions, WriteOptions } from './api/options.js'
+export type { ChangeOptions, JobOptions, ReadOptions, RunOptions, TableOptions, WriteOptions } from './api/options.js'
 export type { Preview, Result } from './api/results.js'
 export { checkSpec, planSpec, runSpec } from './api/run-spec.js'
 export type { Scd1Builder, Scd2Builder, Scd3Builder } from './api/scd-steps.js'
 export { Source, type SourceInput } from './api/source.js'
 export { type SqlResult, sql } from './api/sql.js'
 export { type BatchResult, type StreamOptions, streamSpec } from './api/stream-spec.js'
-export type { CreateOptions, OptimizeOptions, RestoreOptions, VacuumOptions } from './api/table-operations-options.js'
+export type {
+  AlterOptions,
+  CreateOptions,
+  DropOptions,
+  HistoryOptions,
+  OptimizeOptions,
+  RestoreOptions,
+  VacuumOptions,
+} from './api/table-operations-options.js'
 export type { TableReader } from './api/table-reader.js'
 export type { Progress } from './run/run.js'
 export type { CheckResult, Problem } from './scd/audit.js'

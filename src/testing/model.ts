@@ -4,28 +4,29 @@
  */
 import { isDeepStrictEqual } from 'node:util'
 import { LakemergeError } from '../../dsl/errors.js'
+import type { ColumnNames } from '../../dsl/spec/job-spec.js'
 
 /** Values by column name. One that is absent counts as null. */
 export type ModelRow = Readonly<Record<string, unknown>>
 
 interface CommonOptions {
-  readonly keys: readonly string[]
+  readonly keys: ColumnNames
   /** Its values are ordered by `<`: numbers, bigints, `Date`s, or ISO text of one layout. */
-  readonly sequenceBy?: string | readonly string[]
+  readonly sequenceBy?: ColumnNames
   readonly deleteWhen?: (row: ModelRow) => boolean
   readonly missing?: 'keep' | 'delete'
   readonly allowEmpty?: boolean
   /** Sees a key's current row. */
   readonly scope?: (row: ModelRow) => boolean
-  readonly except?: readonly string[]
+  readonly except?: ColumnNames
   readonly ignoreNullUpdates?: boolean | readonly string[]
   readonly duplicates?: 'error' | 'first' | 'last'
 }
 
 interface Scd2Options extends CommonOptions {
   readonly kind: 'scd2'
-  readonly track?: readonly string[]
-  readonly trackExcept?: readonly string[]
+  readonly track?: ColumnNames
+  readonly trackExcept?: ColumnNames
   readonly validFrom?: string
   readonly validTo?: string
   readonly currentFlag?: string | null
@@ -37,7 +38,7 @@ interface Scd2Options extends CommonOptions {
 
 interface Scd3Options extends CommonOptions {
   readonly kind: 'scd3'
-  readonly track: readonly string[] | Readonly<Record<string, string>>
+  readonly track: ColumnNames | Readonly<Record<string, string>>
   readonly changedAt?: string
 }
 
@@ -71,7 +72,7 @@ export function modelTable(events: readonly ModelRow[], options: ModelOptions): 
 /** The table after these batches, one after the other. Rows are ordered by key, then by time. */
 export function modelBatches(batches: readonly ModelBatch[], options: ModelOptions): ModelRow[] {
   const names = new Set(batches.flatMap(({ rows }) => rows.flatMap(Object.keys)))
-  const stored = [...names].filter((name) => !options.except?.includes(name))
+  const stored = [...names].filter((name) => !listOf(options.except).includes(name))
   const entities = new Map<string, Entity>()
   batches.forEach((batch, i) => {
     checkBatch(batch, batches[i - 1], options)
@@ -84,7 +85,7 @@ export function modelBatches(batches: readonly ModelBatch[], options: ModelOptio
 }
 
 function checkBatch({ rows, effectiveAt }: ModelBatch, before: ModelBatch | undefined, options: ModelOptions): void {
-  if (options.missing !== 'delete' && sequenceColumns(options).length > 0) return
+  if (options.missing !== 'delete' && listOf(options.sequenceBy).length > 0) return
   if (effectiveAt === undefined) {
     throw new LakemergeError('INVALID_OPTION', 'A batch has no effectiveAt.', {
       hint: 'Give sequenceBy, or call modelBatches with an effectiveAt for each batch.',
@@ -102,10 +103,10 @@ function checkBatch({ rows, effectiveAt }: ModelBatch, before: ModelBatch | unde
 
 function applyBatch(entities: Map<string, Entity>, batch: ModelBatch, stored: string[], options: ModelOptions): void {
   const { effectiveAt } = batch
-  const sequenceBy = sequenceColumns(options)
+  const sequenceBy = listOf(options.sequenceBy)
   const arrivals = new Map<string, Event[]>()
   for (const row of batch.rows) {
-    const key = pick(row, options.keys)
+    const key = pick(row, listOf(options.keys))
     const sequence = sequenceBy.length > 0 ? sequenceBy.map((name) => cell(row, name)) : [effectiveAt]
     if (Object.values(key).includes(null)) throw refusal('NULL_KEY', 'has a null', key)
     if (sequence.includes(null)) throw refusal('NULL_SEQUENCE', 'has an event with a null sequence', key)
@@ -183,9 +184,9 @@ const FLAGS = { 'true/false': [false, true], '0/1': [0, 1], 'Y/N': ['N', 'Y'] } 
 
 function scd2Rows(states: readonly Event[], options: Scd2Options): ModelRow[] {
   const { validFrom = 'valid_from', validTo = 'valid_to', currentFlag = 'is_current', firstFlag = null } = options
-  const untracked = [...sequenceColumns(options), ...(options.trackExcept ?? [])]
+  const untracked = [...listOf(options.sequenceBy), ...listOf(options.trackExcept)]
   const tracked = (row: ModelRow): ModelRow =>
-    pick(row, options.track ?? Object.keys(row).filter((name) => !untracked.includes(name)))
+    pick(row, listOf(options.track ?? Object.keys(row).filter((name) => !untracked.includes(name))))
   const versions: { row: ModelRow; from: unknown; to?: unknown }[] = []
   // Events that share the first sequence value are one moment, of which only the outcome counts.
   for (const moment of runsOf(states, (a, b) => compare(a.sequence[0], b.sequence[0]) === 0)) {
@@ -210,7 +211,10 @@ function scd2Rows(states: readonly Event[], options: Scd2Options): ModelRow[] {
 }
 
 function scd3Columns(states: readonly Event[], { track, changedAt }: Scd3Options): ModelRow {
-  const pairs = Array.isArray(track) ? track.map((name) => [name, `previous_${name}`]) : Object.entries(track)
+  const pairs =
+    typeof track === 'string' || Array.isArray(track)
+      ? listOf(track).map((name) => [name, `previous_${name}`])
+      : Object.entries(track)
   const life = states.slice(states.map(({ row }) => row).lastIndexOf(null) + 1)
   const added = new Map<string, unknown>(pairs.map(([, companion]) => [companion, null]))
   if (changedAt !== undefined) added.set(changedAt, null)
@@ -225,8 +229,8 @@ function scd3Columns(states: readonly Event[], { track, changedAt }: Scd3Options
   return Object.fromEntries(added)
 }
 
-function sequenceColumns({ sequenceBy = [] }: ModelOptions): readonly string[] {
-  return typeof sequenceBy === 'string' ? [sequenceBy] : sequenceBy
+function listOf(names: ColumnNames = []): readonly string[] {
+  return typeof names === 'string' ? [names] : names
 }
 
 function cell(row: ModelRow, name: string): unknown {

@@ -72,6 +72,7 @@ export function scenarioOf(spec: Spec, fields: readonly Field[], environment: En
   const free = fields.filter((each) => !keys.includes(each) && !sequence.includes(each))
   const markers = operation.deleteWhen && findMarkers(operation.deleteWhen, fields, free, environment)
   const { ignoreNullUpdates, missing } = operation
+  const except = spelled(operation.except)
   const common: ModelOptions = {
     kind: 'scd1',
     keys: spelled(operation.keys),
@@ -80,11 +81,11 @@ export function scenarioOf(spec: Spec, fields: readonly Field[], environment: En
     missing,
     // The model sees one key at a time, which a snapshot may well lack.
     allowEmpty: true,
-    except: spelled(operation.except),
+    except,
     ignoreNullUpdates: typeof ignoreNullUpdates === 'boolean' ? ignoreNullUpdates : spelled(ignoreNullUpdates),
   }
   const { model, added } = kindPart(operation, common, { fields, declared, time: clock.type, environment })
-  const stored = fields.filter(({ name }) => !common.except?.includes(name) && !findField(added, name))
+  const stored = fields.filter(({ name }) => !except.includes(name) && !findField(added, name))
   return {
     fields,
     keys,

@@ -81,3 +81,15 @@ test('scope limits what a snapshot deletes, and a snapshot cannot end a later ve
   expect(drawn(modelBatches(snapshots([1, 'a@1'], [2, '']), { ...whole, scope: (r) => r.v === 'b' }))).toBe('a[1,)')
   expect(() => modelBatches(snapshots([1, 'a@12'], [10, '']), whole)).toThrow(/id = 1 changed after/)
 })
+
+test('one column may be named without a list, as in a spec', () => {
+  const rows = [
+    { id: 1, city: 'Oslo', at: 1, operation: 'I' },
+    { id: 1, city: 'Lima', at: 2, operation: 'U' },
+  ]
+  const common = { keys: 'id', sequenceBy: 'at', except: 'operation' }
+  const last = { id: 1, city: 'Lima', at: 2 }
+  expect(modelTable(rows, { ...common, kind: 'scd3', track: 'city' })).toEqual([{ ...last, previous_city: 'Oslo' }])
+  expect(modelTable(rows, { ...common, kind: 'scd2', track: 'city' })).toHaveLength(2)
+  expect(modelTable(rows, { ...common, kind: 'scd2', trackExcept: 'city' })).toMatchObject([{ ...last, valid_from: 1 }])
+})
