@@ -142,6 +142,11 @@ export function backquote(name: string): string {
   return `\`${name.replaceAll('`', '``')}\``
 }
 
+/** Within a type, a keyword needs no backticks. */
+export function fieldNameToSql(name: string): string {
+  return /^[A-Za-z_]\w*$/.test(name) ? name : backquote(name)
+}
+
 const SQL_NAMES: Partial<Record<PrimitiveKind, string>> = {
   byte: 'TINYINT',
   short: 'SMALLINT',
@@ -158,10 +163,8 @@ export function typeToSql(type: DataType): string {
       return `ARRAY<${typeToSql(type.element)}>`
     case 'map':
       return `MAP<${typeToSql(type.key)}, ${typeToSql(type.value)}>`
-    case 'struct': {
-      const quoted = (name: string): string => (/^[A-Za-z_]\w*$/.test(name) ? name : backquote(name))
-      return `STRUCT<${type.fields.map((each) => `${quoted(each.name)}: ${typeToSql(each.type)}`).join(', ')}>`
-    }
+    case 'struct':
+      return `STRUCT<${type.fields.map((each) => `${fieldNameToSql(each.name)}: ${typeToSql(each.type)}`).join(', ')}>`
     default:
       return SQL_NAMES[type.kind] ?? type.kind.toUpperCase()
   }

@@ -1,7 +1,7 @@
 /** The names of types in SQL. */
 import { LakemergeError } from '../errors.js'
 import { suggest } from '../nearest.js'
-import { backquote, type DataType, decimalType, MAX_PRECISION, type PrimitiveKind, typeToSql } from '../types.js'
+import { type DataType, decimalType, fieldNameToSql, MAX_PRECISION, type PrimitiveKind, typeToSql } from '../types.js'
 
 const KINDS: ReadonlyMap<string, PrimitiveKind> = new Map([
   ...(
@@ -71,14 +71,10 @@ export function declaredType(type: DataType): string | undefined {
     if (part.kind === 'array') return `array<${spell(part.element)}>`
     if (part.kind === 'map') return `map<${spell(part.key)},${spell(part.value)}>`
     if (part.kind === 'struct')
-      return `struct<${part.fields.map((each) => `${quoteName(each.name)}:${spell(each.type)}`)}>`
+      return `struct<${part.fields.map((each) => `${fieldNameToSql(each.name)}:${spell(each.type)}`)}>`
     hasLength ||= declaredLengths.has(part)
     return declaredLengths.get(part) ?? typeToSql(part).toLowerCase()
   }
   const spelling = spell(type)
   return hasLength ? spelling : undefined
-}
-
-function quoteName(name: string): string {
-  return /^[A-Za-z_]\w*$/.test(name) ? name : backquote(name)
 }

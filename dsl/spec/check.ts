@@ -6,7 +6,7 @@ import { isPlainObject, pathText, placed, type SpecPath } from './place.js'
 
 type Issue = z.core.$ZodIssue
 
-export interface Subject {
+interface Subject {
   /** What the whole input is called, such as `the spec`. */
   readonly name: string
   /** What one of its keys is called, such as `an option of read()`. */

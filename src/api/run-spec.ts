@@ -23,8 +23,5 @@ export function planSpec(spec: string | URL | JobSpec, options: JobOptions = {})
  * like. The source is not read, and nothing is written.
  */
 export function checkSpec(spec: string | URL | JobSpec, options: RunOptions = {}): Promise<CheckResult> {
-  return guarded(async () => {
-    const [{ withScdTable }, { audit }] = await Promise.all([import('./scd-table.js'), import('../scd/audit.js')])
-    return withScdTable(spec, options, audit)
-  })
+  return guarded(async () => (await import('./scd-table.js')).auditSpec(spec, options))
 }

@@ -3,6 +3,7 @@ import { isPlainObject, specError } from '../../dsl/spec/place.js'
 import type { ScdSpec } from '../../dsl/spec/spec.js'
 import { loadSnapshot, type Snapshot } from '../log/snapshot.js'
 import type { Run } from '../run/run.js'
+import { audit, type CheckResult } from '../scd/audit.js'
 import { type Loading, type SpecInput, withJob } from './load.js'
 import type { RunOptions } from './options.js'
 
@@ -25,6 +26,10 @@ export function withScdTable<T>(
     },
     { local: true, amend: (spec) => withoutBatch(amend(spec)) },
   )
+}
+
+export function auditSpec(input: SpecInput, options: RunOptions, loading?: Loading): Promise<CheckResult> {
+  return withScdTable(input, options, audit, loading)
 }
 
 function withoutBatch(spec: Record<string, unknown>): Record<string, unknown> {

@@ -31,17 +31,7 @@ export async function* streamSpec(
   options: StreamOptions = {},
 ): AsyncIterable<BatchResult> {
   try {
-    const [{ loadJob }, { splitStreamOptions, streamJob }] = await Promise.all([
-      import('./load.js'),
-      import('./stream.js'),
-    ])
-    const { own, others } = splitStreamOptions(options)
-    const job = await loadJob(spec, others)
-    try {
-      yield* streamJob(job, own)
-    } catch (error) {
-      throw job.locate(error)
-    }
+    yield* (await import('./stream.js')).streamBatches(spec, options)
   } catch (thrown) {
     throw toLakemergeError(thrown)
   }

@@ -9,8 +9,7 @@ import { openStream } from '../stream/open.js'
 import type { Stream } from '../stream/stream.js'
 import { lossesOf } from '../table/open-source.js'
 import { idlePreview, planJob } from './job.js'
-import type { LoadedJob } from './load.js'
-import type { RunOptions } from './options.js'
+import { type LoadedJob, loadJob, type SpecInput } from './load.js'
 import type { Preview, Result } from './results.js'
 import type { BatchResult, StreamOptions } from './stream-spec.js'
 
@@ -21,12 +20,17 @@ const ownShape = {
   onWarning: z.custom<unknown>((value) => typeof value === 'function', { error: 'must be a function' }).optional(),
 }
 
-export function splitStreamOptions({ watch, onWarning, ...others }: StreamOptions): {
-  own: OwnOptions
-  others: RunOptions
-} {
-  checkedOptions(ownShape, { watch, onWarning }, 'streamSpec')
-  return { own: { watch, onWarning }, others }
+export async function* streamBatches(
+  input: SpecInput,
+  { watch, onWarning, ...others }: StreamOptions,
+): AsyncIterable<BatchResult> {
+  checkedOptions(ownShape, { watch, onWarning }, 'streamSpec()')
+  const job = await loadJob(input, others)
+  try {
+    yield* streamJob(job, { watch, onWarning })
+  } catch (error) {
+    throw job.locate(error)
+  }
 }
 
 function open({ run, spec, storage }: LoadedJob, { onWarning }: OwnOptions, dryRun: boolean): Promise<Stream> {

@@ -15,9 +15,18 @@ import type { Transaction } from '../log/transaction.js'
 import type { Run } from '../run/run.js'
 import { relativeLocation } from '../storage/location.js'
 import { type Commit, describeHistory, describeTable, type TableDetail } from '../table/describe.js'
-import type { RestoreResult } from '../table/maintenance/restore.js'
-import type { VacuumResult } from '../table/maintenance/vacuum.js'
+import {
+  planAddConstraint,
+  planCreate,
+  planDropConstraint,
+  planSetProperties,
+  planUnsetProperties,
+} from '../table/maintenance/alter.js'
+import { planOptimize } from '../table/maintenance/optimize.js'
+import { type RestoreResult, restore as restoreTable } from '../table/maintenance/restore.js'
+import { type VacuumResult, vacuum as vacuumTable } from '../table/maintenance/vacuum.js'
 import type { CommitResult, Plan } from '../table/plan.js'
+import { pointOf } from '../table/read-options.js'
 import { LAYOUT_KEYS, pick, wrongCall } from './arguments.js'
 import { commitChange } from './job.js'
 import type { RunOptions } from './options.js'
@@ -35,8 +44,6 @@ import type {
 const alterShape = { userMetadata: commitShape.userMetadata }
 const dropShape = { ...alterShape, ifExists: flag.optional() }
 const constraintName = z.string().regex(/^\w+$/, { error: 'must be letters, digits and underscores' })
-
-const alter = (): Promise<typeof import('../table/maintenance/alter.js')> => import('../table/maintenance/alter.js')
 
 async function commit(
   run: Run,
@@ -66,21 +73,19 @@ export function create(location: string, options: CreateOptions): Promise<Commit
   const run = startCall('create()', shape, options)
   const layout = pick(options, LAYOUT_KEYS) as Omit<Parameters<typeof parseTarget>[0], 'path'>
   const target = parseTarget({ ...layout, path: location }, (path) => path)
-  return commit(run, location, options, async (tx) => (await alter()).planCreate(tx, target, isOn(options.ifNotExists)))
+  return commit(run, location, options, (tx) => planCreate(tx, target, isOn(options.ifNotExists)))
 }
 
 export function setProperties(location: string, given: unknown, options: AlterOptions): Promise<CommitResult> {
   const texts = propertyTexts(checkedOptions({ properties }, { properties: given }, 'setProperties()').properties)
   const run = startCall('setProperties()', alterShape, options)
-  return commit(run, location, options, async (tx) => (await alter()).planSetProperties(tx, texts))
+  return commit(run, location, options, (tx) => planSetProperties(tx, texts))
 }
 
 export function unsetProperties(location: string, given: unknown, options: DropOptions): Promise<CommitResult> {
   const { keys } = checkedOptions({ keys: z.array(z.string()) }, { keys: [given].flat() }, 'unsetProperties()')
   const run = startCall('unsetProperties()', dropShape, options)
-  return commit(run, location, options, async (tx) =>
-    (await alter()).planUnsetProperties(tx, keys, isOn(options.ifExists)),
-  )
+  return commit(run, location, options, (tx) => planUnsetProperties(tx, keys, isOn(options.ifExists)))
 }
 
 export function addConstraint(
@@ -92,18 +97,16 @@ export function addConstraint(
   checkedOptions({ name: constraintName, condition }, { name, condition: check }, 'addConstraint()')
   const sql = printExpression(expressionAt(check, ['condition']))
   const run = startCall('addConstraint()', alterShape, options)
-  return commit(run, location, options, async (tx) => (await alter()).planAddConstraint(tx, name, sql))
+  return commit(run, location, options, (tx) => planAddConstraint(tx, name, sql))
 }
 
 export function dropConstraint(location: string, name: string, options: DropOptions): Promise<CommitResult> {
   checkedOptions({ name: z.string() }, { name }, 'dropConstraint()')
   const run = startCall('dropConstraint()', dropShape, options)
-  return commit(run, location, options, async (tx) =>
-    (await alter()).planDropConstraint(tx, name, isOn(options.ifExists)),
-  )
+  return commit(run, location, options, (tx) => planDropConstraint(tx, name, isOn(options.ifExists)))
 }
 
-export async function optimize(location: string, options: OptimizeOptions): Promise<CommitResult> {
+export function optimize(location: string, options: OptimizeOptions): Promise<CommitResult> {
   const size = z.union([z.string(), z.number()], { error: 'must be a size, such as 256 MiB' })
   const shape = { where: condition.optional(), targetFileSize: size.optional(), ...alterShape }
   const run = startCall('optimize()', shape, options)
@@ -111,37 +114,32 @@ export async function optimize(location: string, options: OptimizeOptions): Prom
     where: conditionAt(options.where, ['where']),
     targetFileSize: ifGiven(options.targetFileSize, (given) => bytesAt(given, ['targetFileSize'])),
   }
-  const { planOptimize } = await import('../table/maintenance/optimize.js')
   return commit(run, location, options, (tx) => planOptimize(tx, spec))
 }
 
-export async function vacuum(location: string, options: VacuumOptions): Promise<VacuumResult> {
+export function vacuum(location: string, options: VacuumOptions): Promise<VacuumResult> {
   const shape = {
     retainHours: z.number().min(0).optional(),
     enforceRetention: flag.optional(),
     dryRun: flag.optional(),
   }
   const run = startCall('vacuum()', shape, options)
-  return (await import('../table/maintenance/vacuum.js')).vacuum(run, location, {
+  return vacuumTable(run, location, {
     retainMs: ifGiven(options.retainHours, (hours) => Math.round(hours * HOUR_MS)),
     enforceRetention: isOn(options.enforceRetention, true),
     dryRun: isOn(options.dryRun),
   })
 }
 
-export async function restore(location: string, options: RestoreOptions): Promise<RestoreResult> {
+export function restore(location: string, options: RestoreOptions): Promise<RestoreResult> {
   const shape = { versionAsOf: count.optional(), timestampAsOf: moment.optional(), ...alterShape }
   const run = startCall('restore()', shape, options)
   const { versionAsOf, timestampAsOf, userMetadata } = options
   if (versionAsOf === undefined && timestampAsOf === undefined) {
     throw wrongCall('restore() needs the version to go back to.', 'Give versionAsOf or timestampAsOf.')
   }
-  const [{ pointOf }, maintenance] = await Promise.all([
-    import('../table/read-options.js'),
-    import('../table/maintenance/restore.js'),
-  ])
   const to = pointOf(run, { versionAsOf: ifGiven(versionAsOf, BigInt), timestampAsOf }, 'versionAsOf', 'timestampAsOf')
-  return maintenance.restore(run, location, to, ifGiven(userMetadata, String))
+  return restoreTable(run, location, to, ifGiven(userMetadata, String))
 }
 
 export async function checkpoint(location: string, options: RunOptions): Promise<{ version: number }> {

@@ -5,6 +5,7 @@ import type { Batch } from '../columns/batch.js'
 import { layoutOf } from '../columns/column.js'
 import { toPlain } from '../columns/plain.js'
 import { valueReader } from '../columns/values.js'
+import { ParquetWriter } from '../parquet/writer.js'
 import type { Run } from '../run/run.js'
 import type { DataOptions } from './options.js'
 
@@ -36,7 +37,6 @@ export async function writeFile(
     await run.storage.write(location, textOf(format, fields, batches))
     return
   }
-  const { ParquetWriter } = await import('../parquet/writer.js')
   const writer = new ParquetWriter(run, location, fields)
   try {
     for await (const batch of batches) await writer.write(batch)

@@ -9,6 +9,7 @@ import { toPlain } from '../columns/plain.js'
 import { columnFrom } from '../columns/values.js'
 import { BatchStore } from '../run/batch-store.js'
 import { checkAborted, type Run } from '../run/run.js'
+import { openSource } from '../sources/open.js'
 import { joinLocation, resolveLocation } from '../storage/location.js'
 import { checkWritable, writeFile } from './files.js'
 import { Lives, type Size } from './lives.js'
@@ -156,8 +157,7 @@ async function sourceFields(run: Run, spec: Spec, schema: string | undefined): P
   const stored = spec.target.schema?.filter(({ name }) => !managed.some((each) => sameName(each, name)))
   const declared = schema === undefined ? (spec.source.schema ?? stored) : parseSchema(schema)
   if (declared !== undefined) return declared
-  const { openSource } = await import('../sources/open.js')
-  const source = await openSource(run, spec.source, []).catch((error) => {
+  const source = await openSource(run, spec.source, [], { dryRun: true }).catch((error) => {
     if (error?.code !== 'FILE_NOT_FOUND') throw error
     throw new LakemergeError('INVALID_OPTION', 'The spec has no schema, and its source does not exist.', {
       hint: 'Give the columns as "schema", such as "id BIGINT, name STRING".',

@@ -1,6 +1,7 @@
 /** Finds, for a spec's `deleteWhen`, values that make a row a delete and values that do not. */
 import { LakemergeError } from '../../dsl/errors.js'
 import type { Expr } from '../../dsl/expression/syntax.js'
+import { childrenOf } from '../../dsl/expression/tree.js'
 import type { Field, Value } from '../../dsl/types.js'
 import { otherRows } from '../columns/indices.js'
 import { formatValue, parseText } from '../columns/text.js'
@@ -52,7 +53,6 @@ export function findMarkers(
 }
 
 function constantsOf(expr: Expr, environment: Environment): string[] {
-  const within = (...parts: readonly Expr[]): string[] => parts.flatMap((part) => constantsOf(part, environment))
   switch (expr.kind) {
     case 'literal':
       return expr.value === null ? [] : [formatValue(expr.value, expr.type, environment.timeZone)]
@@ -60,17 +60,8 @@ function constantsOf(expr: Expr, environment: Environment): string[] {
       return [String(environment.vars.get(expr.name))]
     case 'temporal':
       return [expr.text]
-    case 'binary':
-    case 'subscript':
-      return within(expr.left, expr.right)
-    case 'call':
-    case 'case':
-      return within(...expr.args)
-    case 'column':
-    case 'interval':
-      return []
     default:
-      return within(expr.operand)
+      return childrenOf(expr).flatMap((part) => constantsOf(part, environment))
   }
 }
 

@@ -15,7 +15,7 @@ import { applyChange } from './change.js'
 import { checkDistinctNames, openQuery } from './query.js'
 
 /** Takes each statement's outcome before the next one runs. */
-export interface Listener {
+interface Listener {
   rows(rows: Rows, isLimited: boolean): Promise<void>
   changed(result: Result): Promise<void>
 }

@@ -2,7 +2,7 @@ import { type Command, InvalidArgumentError, Option } from 'commander'
 import type { Generated } from '../../testing/generate.js'
 import type { GenerateOptions } from '../../testing/options.js'
 import { addCommand, nameList, pairs, type SharedFlags, wholeNumber, withMemoryLimit, withTimeZone } from '../flags.js'
-import { printable } from '../output/printable.js'
+import { counted, printable } from '../output/printable.js'
 import { runOptionsOf, type SpecFlags } from '../spec-flags.js'
 import type { Terminal } from '../terminal.js'
 
@@ -62,13 +62,12 @@ function rate(text: string): number {
 }
 
 function generatedLines({ batches, expected, spec }: Generated): string[] {
-  const counted = ({ path, rows }: Generated['expected']): string =>
-    `${path}: ${rows.toLocaleString('en-US')} ${rows === 1 ? 'row' : 'rows'}`
+  const fileText = ({ path, rows }: Generated['expected']): string => `${path}: ${counted(rows, 'row')}`
   return [
     ...batches.map(
-      (batch) => counted(batch) + (batch.effectiveAt ? `, to run with --effective-at ${batch.effectiveAt}` : ''),
+      (batch) => fileText(batch) + (batch.effectiveAt ? `, to run with --effective-at ${batch.effectiveAt}` : ''),
     ),
-    `${counted(expected)}, the table after the last batch`,
+    `${fileText(expected)}, the table after the last batch`,
     ...(spec === undefined ? [] : [`${spec}: run it with --source set to each batch in turn`]),
   ]
 }

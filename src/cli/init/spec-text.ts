@@ -3,7 +3,7 @@ import { type Field, typeToSql } from '../../../dsl/types.js'
 import { printable, printableJson } from '../output/printable.js'
 import type { Proposal } from './proposal.js'
 
-export interface Draft extends Proposal {
+interface Draft extends Proposal {
   readonly jsonSchema: string
   readonly target: string
   readonly source: string

@@ -7,6 +7,7 @@ import type { Rows } from '../../api/reading.js'
 import type { Batch } from '../../columns/batch.js'
 import { formatValue } from '../../columns/text.js'
 import { valueReader } from '../../columns/values.js'
+import { ParquetWriter } from '../../parquet/writer.js'
 import type { Colors } from '../terminal.js'
 import { type Cell, gridLines, type Heading } from './grid.js'
 import { jsonObject, jsonValue } from './json-value.js'
@@ -70,7 +71,7 @@ export async function* jsonDocument(rows: Rows): AsyncIterable<string> {
   yield count === 0 ? '{"rows":[]}\n' : ']}\n'
 }
 
-export interface CsvStyle {
+interface CsvStyle {
   /** Puts an apostrophe before text that a spreadsheet would run as a formula. */
   readonly guardFormulas: boolean
   /** Escapes control characters, for a terminal. */
@@ -104,7 +105,6 @@ export async function* csvLines(rows: Rows, { guardFormulas, escapeControls }: C
 }
 
 export async function writeParquet({ run, fields, batches }: Rows, location: string): Promise<void> {
-  const { ParquetWriter } = await import('../../parquet/writer.js')
   const writer = new ParquetWriter(run, location, fields)
   try {
     for await (const batch of batches()) await writer.write(batch)
