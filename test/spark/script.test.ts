@@ -53,6 +53,17 @@ test('plan --sql has the cluster read the file, and names the next version of th
   )
 })
 
+test('a version in the path of a source table is read from the table itself', async () => {
+  const { table, folder } = setUp()
+  const source = DeltaTable.forPath(join(folder, 'source'))
+  for (const id of [1, 2]) await source.write([{ id }], { mode: 'append' })
+  const sql = await table
+    .scd1(Source.from(`${source.path}@v0`, { format: 'delta' }))
+    .keys('id')
+    .toSql()
+  expect(sql).toContain(`FROM delta.\`${source.path}\` VERSION AS OF 0;`)
+})
+
 test('a stream is refused, since a script would load its files again each time', async () => {
   const { file } = setUp()
   file('a.csv', 'id\n1\n')

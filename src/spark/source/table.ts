@@ -8,6 +8,7 @@ import { openTable, tableOptions } from '../../sources/delta.js'
 import { expectationOf } from '../../sources/expectation.js'
 import { parseOptions } from '../../sources/options.js'
 import { readTable } from '../../table/read.js'
+import { readRequest } from '../../table/read-options.js'
 import { select, tableAt } from '../sql.js'
 import { declaredColumn, type Input, type Reader, refusedOption, rowless } from './input.js'
 
@@ -21,8 +22,9 @@ export async function tableInput(
 ): Promise<Input | undefined> {
   const source = await openTable(run, paths, spec, expectationOf(spec, hints))
   const options = parseOptions(tableOptions, spec.options, 'Delta tables')
-  const [location] = paths
-  const { fields, version } = await readTable(run, location, options)
+  // The path may end in a version, which is no part of the location.
+  const { location } = await readRequest(run, paths[0], options)
+  const { fields, version } = await readTable(run, paths[0], options)
   const commit = await run.storage.stat(commitLocation(location, version))
   if (commit !== undefined && !(await reader.sees(commit))) return undefined
   if (options.startingTimestamp !== undefined) throw refusedOption('startingTimestamp', 'a change feed')
