@@ -126,6 +126,18 @@ test.each([
     'NULL_KEY',
     /^A "key"\.$/,
   ],
+  [
+    grpc.status.INTERNAL,
+    '[DATATYPE_MISMATCH] Cannot resolve "a".;\nFilter raise_error({"lakemerge":"NULL_KEY","message":"Never raised."})',
+    'TYPE_MISMATCH',
+    /resolve "a"\.$/,
+  ],
+  [
+    grpc.status.INTERNAL,
+    '[PARSE_SYNTAX_ERROR] Near "a".\n== SQL ==\nSELECT raise_error(\'{"lakemerge":"NULL_KEY"}\')',
+    'ENGINE_FAILED',
+    /Near "a"\.$/,
+  ],
 ])('status %i with %j is %s', async (status, details, code, message) => {
   const { url } = await serve({ ExecutePlan: failWith(status, details) })
   const running = (await open(`${url}/;token=SECRET`)).run('MERGE')

@@ -6,6 +6,8 @@ import type { Address } from './address.js'
 
 const [CANCELLED, PERMISSION_DENIED, UNIMPLEMENTED, INTERNAL, UNAVAILABLE, UNAUTHENTICATED] = [1, 7, 12, 13, 14, 16]
 const LONGEST_MESSAGE = 1500
+/** Where a message goes on with the statement's text or plan. */
+const QUOTED_STATEMENT = /\n== SQL|;\n/
 
 const NOTHING_CHANGED = 'The table is as it was.'
 const MEND_FILE = 'Mend the file. A local run names the line.'
@@ -81,7 +83,8 @@ export function failureOf(address: Address, thrown: unknown, causes: readonly st
   if (code === UNAUTHENTICATED || code === PERMISSION_DENIED) return engineFailed('refused us', 'Check the token.')
   if (code === UNIMPLEMENTED) return engineFailed('lacks a feature', 'docs/spark.md lists the servers that work.')
   if (/INVALID_HANDLE\.SESSION_/.test(details)) return unreachable(address, true, thrown)
-  const raised = raisedError(details)
+  // A statement that Spark rejects is quoted, with every check that it might have raised.
+  const raised = raisedError([top, ...causes].map((each) => each.split(QUOTED_STATEMENT)[0]).join('\n'))
   if (raised !== undefined) return raised
   for (const [, condition] of details.matchAll(/\[([A-Z][A-Z_.]+)\]|\b(MERGE_CARDINALITY_VIOLATION)/g)) {
     const [, known, hint] = CONDITIONS.find(([pattern]) => pattern.test(condition ?? details)) ?? []
@@ -97,7 +100,8 @@ export function failureOf(address: Address, thrown: unknown, causes: readonly st
 function shown({ token }: Address, details: string): string {
   const text = token === undefined ? details : details.replaceAll(token, '***')
   return text
-    .split(/\n\s*at \S+\(|\n== SQL|;\n|\. Resolution note:/)[0]
+    .split(QUOTED_STATEMENT)[0]
+    .split(/\n\s*at \S+\(|\. Resolution note:/)[0]
     .trim()
     .slice(0, LONGEST_MESSAGE)
 }
