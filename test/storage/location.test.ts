@@ -43,6 +43,15 @@ test("Azure's credentials go only to Azure's hosts", async () => {
   await expect(account('mine.dfs.core.windows.net.example')).rejects.toMatchObject({ code: 'INVALID_OPTION' })
 })
 
+test("a location in one Azure account is not served by another account's endpoint", async () => {
+  const account = (name: string, endpoint: string) =>
+    azureAccount(`container@${name}.dfs.core.windows.net`, { endpoint, sasToken: 'sig=dummy' })
+  const mine = 'https://mine.blob.core.windows.net'
+  await expect(account('other', mine)).rejects.toThrow('is not in the configured Azure account, mine.')
+  expect(await account('mine', mine)).toEqual({ url: `${mine}?sig=dummy` })
+  expect(await account('other', 'http://127.0.0.1:1/other')).toEqual({ url: 'http://127.0.0.1:1/other?sig=dummy' })
+})
+
 test('secrets are taken out of a message in each of their forms', () => {
   const redact = redactor({
     region: 'north',

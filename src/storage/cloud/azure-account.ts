@@ -18,9 +18,10 @@ export async function azureAccount(authority: string, given: AzureOptions): Prom
   const options = withEnvironment(given)
   const host = hostOf(authority)
   const configuredName = options.connectionString ? accountNameIn(options.connectionString) : options.accountName
-  if (host && configuredName && configuredName !== host.accountName) {
+  const otherName = [configuredName, accountAt(options.endpoint)].find((name) => name && name !== host?.accountName)
+  if (host && otherName) {
     throw invalid(
-      `${authority} is not in the configured Azure account, ${configuredName}.`,
+      `${authority} is not in the configured Azure account, ${otherName}.`,
       'Give the credentials of that account in storage.azure.',
     )
   }
@@ -47,6 +48,11 @@ function hostOf(authority: string): { accountName: string; suffix: string } | un
     `${authority} does not name an Azure storage account.`,
     'Write container@account.dfs.core.windows.net. For another host, use az://container and storage.azure.endpoint.',
   )
+}
+
+/** Undefined for an emulator or a proxy, whose host tells no account. */
+function accountAt(endpoint: string | undefined): string | undefined {
+  return AZURE_HOST.exec(endpoint?.split('/')[2] ?? '')?.[1].toLowerCase()
 }
 
 function accountNameIn(connectionString: string): string | undefined {
