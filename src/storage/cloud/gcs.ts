@@ -4,6 +4,7 @@ import type { FileMetadata, GetFilesOptions } from '@google-cloud/storage'
 import type { GcsOptions } from '../../../dsl/spec/storage-options.js'
 import type { Bucket, ObjectInfo, Refusal } from './bucket.js'
 import { bufferOf, bytesOf, PART_BYTES } from './parts.js'
+import { connectionError } from './retry.js'
 import { optionalPackage } from './sdk.js'
 
 const LONGEST_SILENCE_MS = 10_000
@@ -48,7 +49,7 @@ export async function openGcsBucket(name: string, options: GcsOptions): Promise<
       body.on('response', (response) => {
         headers = response.headers
         // The SDK can miss that a connection broke just after the headers, and then waits for ever.
-        const stalled = Object.assign(new Error('the download stalled'), { code: 'ETIMEDOUT' })
+        const stalled = connectionError('ETIMEDOUT', 'the download stalled')
         silence ??= setTimeout(() => body.destroy(stalled), LONGEST_SILENCE_MS)
         body.on('readable', () => silence?.refresh())
       })

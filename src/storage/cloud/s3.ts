@@ -13,29 +13,42 @@ function loadS3(): Promise<typeof import('@aws-sdk/client-s3')> {
   return optionalPackage('@aws-sdk/client-s3', 's3:// locations', import('@aws-sdk/client-s3'))
 }
 
+interface Role {
+  readonly arn: string
+  readonly sessionName?: string
+  readonly externalId?: string
+  readonly stsEndpoint?: string
+}
+
 /** Settings for a client of any AWS service. */
 export async function awsClientConfig(options: S3Options): Promise<AwsClientConfig> {
-  const { endpoint, profile, accessKeyId, secretAccessKey, sessionToken, roleArn } = options
+  const { endpoint, profile, accessKeyId, secretAccessKey, sessionToken, roleArn, roleSessionName, externalId } =
+    options
   const region = options.region ?? (await configuredRegion(profile))
   const keys = accessKeyId && secretAccessKey ? { accessKeyId, secretAccessKey, sessionToken } : undefined
   const config = { region, endpoint, profile, credentials: keys }
-  if (!roleArn) return config
+  return roleArn ? withRole(config, { arn: roleArn, sessionName: roleSessionName, externalId }) : config
+}
+
+/** The same settings, whose credentials now only serve to assume the role. */
+export async function withRole(config: AwsClientConfig, role: Role): Promise<AwsClientConfig> {
+  const { region, profile } = config
   const providers = await optionalPackage(
     '@aws-sdk/credential-providers',
     'assuming a role',
     import('@aws-sdk/credential-providers'),
   )
   const credentials = providers.fromTemporaryCredentials({
-    masterCredentials: keys ?? providers.fromNodeProviderChain({ profile, clientConfig: { region } }),
-    // The endpoint of AWS's own S3, such as a private link, serves no other service.
-    clientConfig: { region, profile, endpoint: /\.amazonaws\.com\b/.test(endpoint ?? '') ? undefined : endpoint },
-    params: {
-      RoleArn: roleArn,
-      RoleSessionName: options.roleSessionName ?? 'lakemerge',
-      ExternalId: options.externalId,
-    },
+    masterCredentials: config.credentials ?? providers.fromNodeProviderChain({ profile, clientConfig: { region } }),
+    clientConfig: { region, profile, endpoint: role.stsEndpoint ?? sharedEndpoint(config) },
+    params: { RoleArn: role.arn, RoleSessionName: role.sessionName ?? 'lakemerge', ExternalId: role.externalId },
   })
   return { ...config, credentials }
+}
+
+/** The endpoint of AWS's own S3, such as a private link, serves no other service. */
+export function sharedEndpoint({ endpoint }: AwsClientConfig): string | undefined {
+  return typeof endpoint !== 'string' || /\.amazonaws\.com\b/.test(endpoint) ? undefined : endpoint
 }
 
 async function configuredRegion(profile: string | undefined): Promise<string> {

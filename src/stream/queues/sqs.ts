@@ -1,7 +1,8 @@
 import type { BatchResultErrorEntry } from '@aws-sdk/client-sqs'
 import { mapInOrder } from '../../log/in-order.js'
-import { type AwsClientConfig, awsClientConfig } from '../../storage/cloud/s3.js'
+import { type AwsClientConfig, awsClientConfig, sharedEndpoint, withRole } from '../../storage/cloud/s3.js'
 import { optionalPackage } from '../../storage/cloud/sdk.js'
+import { setUpQueue } from './aws-set-up.js'
 import { s3Objects } from './events.js'
 import { inChunks, type Message, type Queue, type QueueSetting } from './queue.js'
 
@@ -17,7 +18,7 @@ export async function openSqs(setting: QueueSetting): Promise<Queue> {
   const shared = sharedEndpoint(config)
   const endpoint = queueUrl === undefined ? shared : new URL(queueUrl).origin
   const client = new SQS({ ...config, endpoint, requestHandler: TIMEOUTS })
-  const QueueUrl = queueUrl ?? (await (await import('./aws-set-up.js')).setUpQueue(setting, client, config, shared))
+  const QueueUrl = queueUrl ?? (await setUpQueue(setting, client, config, shared))
   const entries = (messages: readonly Message[]): { Id: string; ReceiptHandle: string }[][] =>
     inChunks(
       messages.map(({ receipt }, i) => ({ Id: String(i), ReceiptHandle: receipt })),
@@ -69,25 +70,6 @@ async function awsConfig({ options, storage }: QueueSetting): Promise<AwsClientC
   const keys = { endpoint: storage.s3?.endpoint, accessKeyId: awsAccessKey, secretAccessKey: awsSecretKey }
   const config = await awsClientConfig({ ...(awsAccessKey === undefined ? storage.s3 : keys), region })
   if (roleArn === undefined) return config
-  const providers = await optionalPackage(
-    '@aws-sdk/credential-providers',
-    'assuming a role',
-    import('@aws-sdk/credential-providers'),
-  )
-  const clientConfig = { region: config.region, profile: config.profile }
-  const credentials = providers.fromTemporaryCredentials({
-    masterCredentials: config.credentials ?? providers.fromNodeProviderChain({ profile: config.profile }),
-    clientConfig: { ...clientConfig, endpoint: options.stsEndpoint ?? sharedEndpoint(config) },
-    params: {
-      RoleArn: roleArn,
-      RoleSessionName: options.roleSessionName ?? 'lakemerge',
-      ExternalId: options.roleExternalId,
-    },
-  })
-  return { ...config, credentials }
-}
-
-/** The endpoint of AWS's own S3, such as a private link, serves no other service. */
-function sharedEndpoint({ endpoint }: AwsClientConfig): string | undefined {
-  return typeof endpoint !== 'string' || /\.amazonaws\.com\b/.test(endpoint) ? undefined : endpoint
+  const { roleSessionName: sessionName, roleExternalId: externalId, stsEndpoint } = options
+  return withRole(config, { arn: roleArn, sessionName, externalId, stsEndpoint })
 }
