@@ -16,7 +16,7 @@ import { expressionSql, nameOf, type Statement } from './sql.js'
 
 type Change = Exclude<Clause, { action: 'delete' }>
 
-export interface Merge {
+interface Merge {
   readonly spec: MergeSpec
   readonly columns: MergeColumns
   readonly environment: Environment

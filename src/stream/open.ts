@@ -2,11 +2,13 @@ import { optionError } from '../../dsl/spec/place.js'
 import type { StorageOptions } from '../../dsl/spec/storage-options.js'
 import type { Run } from '../run/run.js'
 import { Checkpoint } from './checkpoint/checkpoint.js'
+import { defineTableSource } from './delta/table-source.js'
+import { defineFileSource } from './files/define.js'
 import { checkpointLocation, checkStreamable, onlyPath, type StreamJobSpec } from './rules.js'
 import type { SourceSetting } from './source.js'
 import { type Planner, Stream } from './stream.js'
 
-export interface StreamSetting {
+interface StreamSetting {
   readonly run: Run
   readonly spec: StreamJobSpec
   readonly storage: StorageOptions
@@ -25,10 +27,7 @@ export async function openStream({ run, spec, storage, planner, warn, dryRun }: 
     const hint = `Set the format to cloudFiles, and the option "cloudFiles.format" to ${spec.source.format}.`
     throw optionError(['source', 'format'], 'A stream reads the format cloudFiles or delta.', hint)
   }
-  const definition =
-    format === 'delta'
-      ? await (await import('./delta/table-source.js')).defineTableSource(setting)
-      : await (await import('./files/define.js')).defineFileSource(setting)
+  const definition = await (format === 'delta' ? defineTableSource(setting) : defineFileSource(setting))
   const identity = { kind: definition.kind, source: definition.location, target: spec.target.path }
   const checkpoint = await Checkpoint.open(run.storage, checkpointLocation(spec), identity, dryRun)
   return new Stream(run, spec, checkpoint, await definition.start(checkpoint), planner)

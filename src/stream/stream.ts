@@ -17,12 +17,12 @@ import { reconcile, recordDone, stamp } from './target.js'
 
 export type Planner = (tx: Transaction, spec: Spec, source: Pick<StreamBatch, 'open'>) => Promise<Plan>
 
-export interface Reported<Outcome> {
+interface Reported<Outcome> {
   readonly outcome: Outcome
   readonly report: SourceReport
 }
 
-export type AppliedBatch = Reported<Result> & { readonly batch: number; readonly origin: Origin }
+type AppliedBatch = Reported<Result> & { readonly batch: number; readonly origin: Origin }
 
 const TOKENS = 2 ** 47
 

@@ -51,7 +51,7 @@ const { root } = protobuf.parse(`
 
 export type StreamingMethod = 'ExecutePlan' | 'ReattachExecute'
 export type UnaryMethod = 'Config' | 'FetchErrorDetails' | 'Interrupt' | 'ReleaseExecute' | 'ReleaseSession'
-export type Method = StreamingMethod | UnaryMethod
+type Method = StreamingMethod | UnaryMethod
 
 export interface Response {
   readonly arrowBatch?: { readonly data?: Uint8Array }

@@ -67,7 +67,7 @@ function addPairing(terms: Terms, steps: Steps): string {
   return steps.add('partnered', `SELECT fresh.*, _lm_pair.old AS _lm_partner ${partners}`)
 }
 
-export interface Application {
+interface Application {
   readonly onlyInserts: boolean
   /** New versions get surrogate keys above this. */
   readonly highestKey?: bigint

@@ -92,7 +92,7 @@ async function areOfBatch(
   return false
 }
 
-export interface Places {
+interface Places {
   readonly table: string
   /** Needed if there are entries. */
   readonly ledger?: string

@@ -4,7 +4,7 @@ import type { AzureOptions } from '../../../dsl/spec/storage-options.js'
 import { optionalPackage } from './sdk.js'
 
 /** How to reach an account, for a client of its blobs or its queues. `url` is the blob service's, with any SAS. */
-export type AzureAccount =
+type AzureAccount =
   | { readonly connectionString: string }
   | { readonly url: string; readonly accountName: string; readonly accountKey: string }
   | { readonly url: string; readonly credential?: TokenCredential }

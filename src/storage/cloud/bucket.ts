@@ -6,7 +6,7 @@ export interface ObjectInfo {
   readonly modified: number
 }
 
-export interface Download {
+interface Download {
   readonly bytes: Uint8Array
   /** The Content-Range header. Absent if the store sent the whole object. */
   readonly contentRange: string | undefined
@@ -14,7 +14,7 @@ export interface Download {
   readonly version: string | undefined
 }
 
-export interface PageRequest {
+interface PageRequest {
   readonly prefix: string
   readonly recursive: boolean
   /** Keys up to this one may be left out. */
@@ -22,7 +22,7 @@ export interface PageRequest {
   readonly token: string | undefined
 }
 
-export interface Page {
+interface Page {
   readonly objects: readonly ObjectInfo[]
   readonly nextToken: string | undefined
 }

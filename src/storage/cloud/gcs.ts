@@ -10,7 +10,7 @@ import { optionalPackage } from './sdk.js'
 const LONGEST_SILENCE_MS = 10_000
 const PAGE_OBJECTS = 1000
 
-export interface GoogleClientConfig {
+interface GoogleClientConfig {
   readonly projectId?: string
   readonly keyFilename?: string
   readonly credentials?: { readonly client_email: string; readonly private_key: string }

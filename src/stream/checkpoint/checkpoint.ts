@@ -68,11 +68,14 @@ export class Checkpoint {
 
   /** Answers false if another process recorded something first. The state is up to date either way. */
   async record(entry: Entry): Promise<boolean> {
-    if (this.dryRun) return this.#apply(entry)
+    if (this.dryRun) {
+      this.#apply(entry)
+      return true
+    }
     const { id } = this
     await (this.#isStored ? this.#checkStillThere() : this.establish())
-    if (this.id !== id) return this.refresh().then(() => false)
-    const summarised = (await this.#entries.create(this.#length, entry)) ? await this.#lastSummary() : undefined
+    const isCreated = this.id === id && (await this.#entries.create(this.#length, entry))
+    const summarised = isCreated ? await this.#lastSummary() : undefined
     if (summarised === undefined || summarised > this.#length) {
       await this.refresh()
       return false
@@ -122,11 +125,10 @@ export class Checkpoint {
     }
   }
 
-  #apply(entry: Entry): true {
+  #apply(entry: Entry): void {
     if (!this.state.apply(entry))
       throw damaged(this.#entries.locationOf(this.#length), 'does not follow the one before')
     this.#length++
-    return true
   }
 
   /** A summary is named after the number of entries that it holds. */

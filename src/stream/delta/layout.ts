@@ -1,4 +1,5 @@
 /** A stream reads every file with the table's latest columns, which is right only while the table merely grows. */
+import { isDeepStrictEqual } from 'node:util'
 import { LakemergeError } from '../../../dsl/errors.js'
 import { type DataType, type Field, findField, sameType } from '../../../dsl/types.js'
 import type { Metadata } from '../../log/actions.js'
@@ -16,7 +17,7 @@ export function layoutOf({ metadata }: { readonly metadata: Metadata }): Layout 
 /** Refuses to go on if a column of an earlier layout has been dropped, renamed, retyped or repartitioned since. */
 export function checkStillReadable(latest: TableDefinition, earlier: Layout): void {
   const { location, metadata, fields } = latest
-  const isRepartitioned = String(metadata.partitionColumns) !== String(earlier.partitionBy)
+  const isRepartitioned = !isDeepStrictEqual(metadata.partitionColumns, earlier.partitionBy)
   if (!isRepartitioned && metadata.schemaString === earlier.schema) return
   const column = lostField(fields, parseSchemaString(earlier.schema, location))
   if (column === undefined && !isRepartitioned) return

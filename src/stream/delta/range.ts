@@ -14,7 +14,7 @@ import { appendedFiles, feedNotRecorded, missingCommit } from './commits.js'
 import { checkStillReadable, layoutOf } from './layout.js'
 import { budgetOf, type TableOptions } from './options.js'
 
-export interface Range {
+interface Range {
   /** Only those with something to read. Without the change feed, they have only added files, and no timestamp. */
   readonly commits: readonly CommitChanges[]
   readonly end: Offset

@@ -95,7 +95,7 @@ class TableSource implements StreamSource {
     // Another process may have recorded columns that are newer than those we know.
     if (!isDeepStrictEqual(layout, layoutOf(this.#reader.latest))) await this.discover()
     const { latest } = this.#reader
-    let start = isDeepStrictEqual(this.#passed?.from, from) ? (this.#passed?.to ?? from) : from
+    let start = this.#endOfPassed(from) ?? from
     if (start.version <= latest.version && layout !== undefined) checkStillReadable(latest, layout)
     while (start.version <= latest.version) {
       const { commits, end } = await this.#reader.read(start)
@@ -104,6 +104,10 @@ class TableSource implements StreamSource {
       this.#passed = { from, to: end }
     }
     return undefined
+  }
+
+  #endOfPassed(from: Offset): Offset | undefined {
+    return isDeepStrictEqual(this.#passed?.from, from) ? this.#passed?.to : undefined
   }
 
   #advanceTo(offset: Offset): Advance {
@@ -124,15 +128,12 @@ class TableSource implements StreamSource {
     const { readChangeFeed } = this.options
     const fields = readChangeFeed ? [...table.fields, CHANGE_TYPE, COMMIT_VERSION, COMMIT_TIMESTAMP] : table.fields
     async function* batches(): AsyncIterable<Batch> {
-      if (readChangeFeed) for (const commit of commits) yield* readCommitChanges(run, table, commit, fields)
-      else
-        for await (const { batch } of scanFiles(
-          run,
-          table,
-          commits.flatMap(({ added }) => added),
-          fields,
-        ))
-          yield batch
+      if (readChangeFeed) {
+        for (const commit of commits) yield* readCommitChanges(run, table, commit, fields)
+      } else {
+        const files = commits.flatMap(({ added }) => added)
+        for await (const { batch } of scanFiles(run, table, files, fields)) yield batch
+      }
     }
     const report: OpenSource['report'] = () => ({ droppedRows: 0, skippedFiles: 0, detected: {} })
     return selectFrom(run, { fields, batches, report, close: async () => {} }, this.setting.spec.source)
@@ -141,10 +142,10 @@ class TableSource implements StreamSource {
   /** Notes commits that had no rows, so that the stream does not miss them once the log is cleaned up. */
   async tidy(isRoundOver: boolean): Promise<void> {
     const { checkpoint } = this
-    const passed = this.#passed
     // A recorded batch may still be committed, and would then set the offset back.
-    if (!isRoundOver || checkpoint.state.pending.length > 0 || !isDeepStrictEqual(passed?.from, this.#offset)) return
-    if (passed !== undefined) await checkpoint.record({ kind: 'note', advance: this.#advanceTo(passed.to) })
+    if (!isRoundOver || checkpoint.state.pending.length > 0) return
+    const end = this.#endOfPassed(this.#offset)
+    if (end !== undefined) await checkpoint.record({ kind: 'note', advance: this.#advanceTo(end) })
   }
 
   async close(): Promise<void> {}

@@ -1,5 +1,5 @@
 /** Finding the files that a stream has not taken, by listing and from notifications. */
-import { mapInOrder } from '../../log/in-order.js'
+import { inOrder, mapInOrder } from '../../log/in-order.js'
 import type { Run } from '../../run/run.js'
 import type { FileInfo } from '../../storage/storage.js'
 import type { Checkpoint } from '../checkpoint/checkpoint.js'
@@ -56,24 +56,13 @@ export class Discovery {
     return seen === undefined || (this.options.allowOverwrites && !isSameContent(file, seen))
   }
 
-  async list(isFull: boolean): Promise<NamedFile[]> {
-    const found: NamedFile[] = []
-    const grown: NamedFile[] = []
-    for await (const file of this.folder.list(isFull ? undefined : this.checkpoint.state.marks.lastName)) {
-      this.#sort(file, found, grown)
-    }
-    this.#warnOf(grown)
-    return found
+  list(isFull: boolean): Promise<NamedFile[]> {
+    return this.#newAmong(this.folder.list(isFull ? undefined : this.checkpoint.state.marks.lastName))
   }
 
   /** Those of the names that are new files now. A notification may be late, or speak of a file that has gone. */
-  async lookUp(names: Iterable<string>): Promise<NamedFile[]> {
-    const found: NamedFile[] = []
-    const grown: NamedFile[] = []
-    for (const file of await mapInOrder(names, (name) => this.folder.find(name)))
-      if (file) this.#sort(file, found, grown)
-    this.#warnOf(grown)
-    return found
+  lookUp(names: Iterable<string>): Promise<NamedFile[]> {
+    return this.#newAmong(inOrder(names, (name) => this.folder.find(name)))
   }
 
   /** Waits until the youngest file could have settled, and answers with those that have not, or have gone. */
@@ -97,10 +86,17 @@ export class Discovery {
     return mapInOrder(files, ({ location }) => this.run.storage.stat(location))
   }
 
-  #sort(file: NamedFile, found: NamedFile[], grown: NamedFile[]): void {
-    const seen = this.checkpoint.state.files.get(file.name)
-    if (this.isNew(file)) found.push(file)
-    else if (seen !== undefined && this.#differs(file, seen) && !this.#warnedOf.has(file.name)) grown.push(file)
+  async #newAmong(files: AsyncIterable<NamedFile | undefined>): Promise<NamedFile[]> {
+    const found: NamedFile[] = []
+    const changed: NamedFile[] = []
+    for await (const file of files) {
+      if (file === undefined) continue
+      const seen = this.checkpoint.state.files.get(file.name)
+      if (this.isNew(file)) found.push(file)
+      else if (seen !== undefined && this.#differs(file, seen) && !this.#warnedOf.has(file.name)) changed.push(file)
+    }
+    this.#warnOf(changed)
+    return found
   }
 
   /** A new time alone may come of copying the folder. But where files are cleaned away, it is a name used again. */
@@ -108,10 +104,10 @@ export class Discovery {
     return this.options.cleanSource === 'OFF' ? seen.size !== file.size : !isSameContent(file, seen)
   }
 
-  #warnOf(grown: readonly NamedFile[]): void {
-    if (grown.length === 0) return
-    for (const { name } of grown) this.#warnedOf.add(name)
-    const others = grown.length > 1 ? `, as have ${grown.length - 1} more` : ''
-    this.warn(`${grown[0].location} has changed since it was seen${others}. Only allowOverwrites takes a file again.`)
+  #warnOf(changed: readonly NamedFile[]): void {
+    if (changed.length === 0) return
+    for (const { name } of changed) this.#warnedOf.add(name)
+    const others = changed.length > 1 ? `, as have ${changed.length - 1} more` : ''
+    this.warn(`${changed[0].location} has changed since it was seen${others}. Only allowOverwrites takes a file again.`)
   }
 }

@@ -17,7 +17,7 @@ import type { LoaderOptions } from './options.js'
 import type { FileReading } from './reading.js'
 import type { SchemaStore } from './schema-store.js'
 
-export interface FileSetting {
+interface FileSetting {
   readonly run: Run
   readonly options: LoaderOptions
   readonly folder: SourceFolder

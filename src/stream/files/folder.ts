@@ -10,7 +10,7 @@ export interface NamedFile extends FileInfo {
   readonly name: string
 }
 
-export interface FolderRules {
+interface FolderRules {
   readonly isStrict: boolean
   readonly isRecursive: boolean
   /** Folders that the stream itself writes to. */

@@ -1,9 +1,10 @@
 /** Auto Loader's options. Each may be written with or without the prefix `cloudFiles.`; the rest are the reader's. */
 import * as z from 'zod'
+import type { LakemergeError } from '../../../dsl/errors.js'
+import { DAY_MS } from '../../log/properties.js'
 import { choice, flag, integer, invalidOption, name, parseOptions, refused, text } from '../../sources/options.js'
 import { duration, limitOptions } from '../options.js'
 
-const DAY = 86_400_000
 const PREFIX = /^cloudFiles\./i
 const TAG = /^resourceTag\.(.+)$/i
 const RESERVED_TAGS = ['vendor', 'path', 'checkpointLocation', 'streamId']
@@ -103,7 +104,7 @@ export function splitOptions(given: Given, warn: (message: string) => void): Spl
   for (const [key, value] of Object.entries(given)) {
     const bare = key.replace(PREFIX, '')
     const tag = TAG.exec(bare)?.[1]
-    if (bare in own) throw invalidOption(key, 'is given twice', 'Keep one of the two.')
+    if (Object.hasOwn(own, bare)) throw invalidOption(key, 'is given twice', 'Keep one of the two.')
     if (tag !== undefined) tags[tag] = value
     else if (known.has(bare.toLowerCase())) own[bare] = value
     else if (bare === key) reader[key] = value
@@ -120,10 +121,10 @@ export function splitOptions(given: Given, warn: (message: string) => void): Spl
 }
 
 export function retentionOf(options: LoaderOptions): number {
-  return options['cleanSource.retentionDuration'] ?? 30 * DAY
+  return options['cleanSource.retentionDuration'] ?? 30 * DAY_MS
 }
 
-export function loaderError(option: string, problem: string, hint: string): ReturnType<typeof invalidOption> {
+export function loaderError(option: string, problem: string, hint: string): LakemergeError {
   return invalidOption(`cloudFiles.${option}`, problem, hint)
 }
 
@@ -148,7 +149,7 @@ function checkValues(options: LoaderOptions): void {
     throw loaderError(option, `needs "${needed}"`, 'Give both, or neither.')
   }
   const { cleanSource, maxFileAge = Number.POSITIVE_INFINITY, resourceTag = {} } = options
-  if (cleanSource === 'DELETE' && retentionOf(options) <= 7 * DAY) {
+  if (cleanSource === 'DELETE' && retentionOf(options) <= 7 * DAY_MS) {
     throw loaderError('cleanSource.retentionDuration', 'must be more than 7 days for DELETE', 'Raise it, or use MOVE.')
   }
   if (cleanSource === 'MOVE' && options['cleanSource.moveDestination'] === undefined) {

@@ -15,6 +15,7 @@ import {
 } from '../../../dsl/types.js'
 import { parseSchemaString, schemaStringOf } from '../../log/schema.js'
 import type { Run } from '../../run/run.js'
+import { scdTypeHints } from '../../scd/plan.js'
 import { expectationOf } from '../../sources/expectation.js'
 import { FORMATS, type FormatName, formatNamed } from '../../sources/files/formats.js'
 import { openFiles } from '../../sources/files/open-files.js'
@@ -28,13 +29,13 @@ import { isScd } from '../rules.js'
 import { type IdleRule, type LoaderOptions, loaderError, type SplitOptions } from './options.js'
 import { RESCUED_DATA, storesRescuedData } from './rescue.js'
 
-export interface Reading {
+interface Reading {
   /** Set if the stream's columns change with this batch. */
   readonly schema?: string
   open(hints: readonly Field[]): Promise<OpenSource>
 }
 
-export interface ReadingRequest {
+interface ReadingRequest {
   readonly run: Run
   readonly files: readonly FileInfo[]
   /** The files from which a first schema is inferred. They begin with the batch's own. */
@@ -145,7 +146,7 @@ export class FileReading {
     table: readonly Field[],
   ): Promise<Field[]> {
     const { operation } = this.spec
-    const hints = isScd(operation) ? (await import('../../scd/plan.js')).scdTypeHints(table, operation) : table
+    const hints = isScd(operation) ? scdTypeHints(table, operation) : table
     const ofTarget = expectationOf(this.#source, hints).hintFor
     const settled = this.#hinted(known)
     const otherwise = UNTYPED.includes(this.format) && !this.options.loader.inferColumnTypes ? STRING : undefined

@@ -1,5 +1,4 @@
 /** The messages that a stream holds, from their receipt until the files that they name are committed. */
-
 import { checkAborted } from '../../run/run.js'
 import { addressOf, joinLocation, relativeLocation, resolveLocation } from '../../storage/location.js'
 import type { Message, ObjectName, Queue, QueueSetting } from './queue.js'
