@@ -7,10 +7,11 @@ import { partitionKey } from '../log/partitions.js'
 import { liveRowCount } from '../log/statistics.js'
 import type { Transaction } from '../log/transaction.js'
 import { mergeParameters } from '../merge/record.js'
+import type { Run } from '../run/run.js'
 import { TableFile } from '../table/table-file.js'
-import { notOnSail, notOnSpark } from './checks.js'
 import type { Cluster } from './cluster.js'
 import { hasClauses, mergeStatement, prepareMerge } from './merge.js'
+import { notOnSail, notOnSpark } from './refusals.js'
 import type { ClusterSource } from './source/open.js'
 import { expressionSql } from './sql.js'
 import type { Stage, StagedCommit } from './stage.js'
@@ -123,7 +124,7 @@ async function rowsIn({ run }: Transaction, table: TableDefinition, files: reado
   return rows
 }
 
-async function countFromFooter(run: Transaction['run'], table: TableDefinition, file: AddFile): Promise<number> {
+async function countFromFooter(run: Run, table: TableDefinition, file: AddFile): Promise<number> {
   const { rowGroups } = await TableFile.open(run, table, file)
   return rowGroups.reduce((sum, { rowCount }) => sum + rowCount, 0) - (file.deletionVector?.cardinality ?? 0)
 }

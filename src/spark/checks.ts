@@ -58,16 +58,3 @@ export function raisedError(details: string): LakemergeError | undefined {
   )
   return new LakemergeError(code as Raised['code'], message, { hint: HINTS[code as Raised['code']], column, key })
 }
-
-/** For what the local engine does, and the cluster cannot do in exactly the same way. */
-export function notOnSpark(what: string, remedy = ''): LakemergeError {
-  return new LakemergeError('UNSUPPORTED', `${what} is not supported on Spark.`, {
-    hint: `${remedy} The local engine supports it; docs/spark.md lists the differences.`.trim(),
-  })
-}
-
-export function notOnSail(what: string): LakemergeError {
-  return new LakemergeError('UNSUPPORTED', `${what} is not supported on Sail.`, {
-    hint: 'Use Spark, or the local engine. docs/spark.md says what works on Sail.',
-  })
-}

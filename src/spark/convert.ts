@@ -2,7 +2,8 @@
 import { printText } from '../../dsl/expression/print.js'
 import { type DataType, type Field, findField, isFloating, isIntegral, sameType, typeToSql } from '../../dsl/types.js'
 import { layoutOf } from '../columns/column.js'
-import { notOnSpark, raise } from './checks.js'
+import { raise } from './checks.js'
+import { notOnSpark } from './refusals.js'
 import { caseOf, nameOf, typedNull } from './sql.js'
 
 /** Converts a value that is not nested. */

@@ -1,22 +1,16 @@
 /** A table's creation, or its new columns, as statements of a script. */
 import { isDeepStrictEqual } from 'node:util'
-import { LakemergeError } from '../../dsl/errors.js'
 import { printText } from '../../dsl/expression/print.js'
 import { type Field, typeToSql } from '../../dsl/types.js'
 import { clusterPaths } from '../log/clustering.js'
 import { featuresOf, NAMED_WRITER_VERSION } from '../log/features.js'
 import { allFields } from '../log/schema.js'
 import type { Transaction } from '../log/transaction.js'
+import { notInScript } from './refusals.js'
 import { indent, nameOf, optionsList, type Statement, tableAt } from './sql.js'
 
 /** Those that a writer sets by itself. */
 const MANAGED = /^delta\.(?:columnMapping\.(?!mode)|rowTracking\.materialized)/
-
-export function notInScript(what: string): LakemergeError {
-  return new LakemergeError('UNSUPPORTED', `A script of SQL cannot express ${what}.`, {
-    hint: 'Run the job with an engine instead, which has no such limit.',
-  })
-}
 
 export function definitionStatements({ snapshot, table }: Transaction, guard: 'IF NOT EXISTS' | ''): Statement[] {
   const name = tableAt(table.location)

@@ -13,10 +13,10 @@ import { isApplied, waitsForColumns } from '../table/passed-over.js'
 import type { Preview, Result } from '../table/plan.js'
 import { schemaChanges } from '../table/preview.js'
 import { type Attempt, type Outcome, runMerge, runWrite } from './attempt.js'
-import { notOnSpark } from './checks.js'
 import { Cluster } from './cluster.js'
 import { parseAddress } from './connect/address.js'
 import { metricsOf } from './metrics.js'
+import { notOnSpark } from './refusals.js'
 import { scdProgram } from './scd/program.js'
 import { runScd } from './scd/run.js'
 import { type ClusterSource, openClusterSource, SOURCE, typeHints } from './source/open.js'
@@ -161,20 +161,14 @@ async function commit(
     ...(staged?.info.tags !== undefined && isActive(tx.table, 'rowTracking') && { tags: staged.info.tags }),
   }
   stage?.keep(actions)
-  try {
-    const version = await tx.commit({
-      operation,
-      parameters,
-      metrics,
-      actions,
-      userMetadata: options.userMetadata,
-      info,
+  const { userMetadata } = options
+  const version = await tx
+    .commit({ operation, parameters, metrics, actions, userMetadata, info })
+    .catch((error: unknown) => {
+      // Files that a commit may name must stay; a failure that nobody foresaw says nothing of the outcome.
+      if (error instanceof LakemergeError && error.code !== 'COMMIT_UNKNOWN') stage?.keep([])
+      throw error
     })
-    await outcome.afterCommit?.()
-    return version
-  } catch (error) {
-    // Files that a commit may name must stay; a failure that nobody foresaw says nothing of the outcome.
-    if (error instanceof LakemergeError && error.code !== 'COMMIT_UNKNOWN') stage?.keep([])
-    throw error
-  }
+  await outcome.afterCommit?.()
+  return version
 }

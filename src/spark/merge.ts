@@ -3,14 +3,15 @@ import type { Expr } from '../../dsl/expression/syntax.js'
 import type { Clause, MergeSpec, Spec } from '../../dsl/spec/spec.js'
 import { backquote, findField, sameName, sameType } from '../../dsl/types.js'
 import { bind } from '../evaluate/bind.js'
+import { typesWithin } from '../log/schema.js'
 import type { Transaction } from '../log/transaction.js'
 import { bindMerge, type MergeColumns } from '../merge/clauses.js'
 import { forBlankSource } from '../merge/plan.js'
 import { prepareTable } from '../merge/schema.js'
 import type { Environment } from '../run/run.js'
 import { checkNothingLost, type OpenSource } from '../table/open-source.js'
-import { notOnSpark } from './checks.js'
 import { assigned, isComparable } from './convert.js'
+import { notOnSpark } from './refusals.js'
 import { SOURCE } from './source/open.js'
 import { expressionSql, nameOf, type Statement } from './sql.js'
 
@@ -54,7 +55,7 @@ export function mergeStatement(table: string, merge: Merge): Statement {
 function hasEvolvedStruct({ source, target, evolves }: MergeColumns): boolean {
   const differs = target.some(({ name, type }) => {
     const given = findField(source, name)?.type
-    return given !== undefined && !sameType(given, type) && JSON.stringify(type).includes('"kind":"struct"')
+    return given !== undefined && !sameType(given, type) && typesWithin(type).some(({ kind }) => kind === 'struct')
   })
   return evolves && differs
 }

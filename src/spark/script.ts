@@ -3,8 +3,10 @@ import { LakemergeError } from '../../dsl/errors.js'
 import { printLiteral } from '../../dsl/expression/print.js'
 import { specError } from '../../dsl/spec/place.js'
 import type { Spec } from '../../dsl/spec/spec.js'
+import { structType } from '../../dsl/types.js'
 import { valueReader } from '../columns/values.js'
 import { logLocation, versionName } from '../log/listing.js'
+import { typesWithin } from '../log/schema.js'
 import { findSnapshot } from '../log/snapshot.js'
 import { Transaction } from '../log/transaction.js'
 import type { Run } from '../run/run.js'
@@ -15,8 +17,9 @@ import { joinLocation } from '../storage/location.js'
 import { waitsForColumns } from '../table/passed-over.js'
 import { raise } from './checks.js'
 import { settingsFor } from './cluster.js'
-import { definitionStatements, notInScript } from './definition.js'
+import { definitionStatements } from './definition.js'
 import { hasClauses, mergeStatement, prepareMerge } from './merge.js'
+import { notInScript } from './refusals.js'
 import { applyChanges } from './scd/changes.js'
 import { applyLedgerChanges } from './scd/ledger.js'
 import { foldStatements, hasPast, type ScdProgram, scdProgram } from './scd/program.js'
@@ -153,7 +156,7 @@ function literalRows({ described: { fields }, rows = [] }: ClusterSource): State
       hint: 'Put them in a Delta table, or in Parquet, ORC, CSV or JSON Lines files.',
     })
   }
-  if (fields.some(({ type }) => JSON.stringify(type).includes('"kind":"variant"'))) throw notInScript('VARIANT values')
+  if (typesWithin(structType(fields)).some(({ kind }) => kind === 'variant')) throw notInScript('VARIANT values')
   const tuples = rows.flatMap(({ columns, length }) => {
     const readers = columns.map(valueReader)
     return Array.from({ length }, (_, row) => fields.map(({ type }, i) => printLiteral(readers[i](row), type)))

@@ -19,6 +19,10 @@ export function nameOf({ name }: { readonly name: string }): string {
   return backquote(name)
 }
 
+export function aliased(value: string, column: Field): string {
+  return value === nameOf(column) ? value : `${value} AS ${nameOf(column)}`
+}
+
 export function tableAt(location: string): string {
   return `delta.${backquote(location)}`
 }

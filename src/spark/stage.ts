@@ -22,8 +22,8 @@ import { readCommit } from '../log/replay.js'
 import { allFields, parseSchemaString } from '../log/schema.js'
 import type { Run } from '../run/run.js'
 import { addressOf, joinLocation, locationOf, relativeLocation } from '../storage/location.js'
-import { notOnSail, notOnSpark } from './checks.js'
 import type { Cluster } from './cluster.js'
+import { notOnSail, notOnSpark } from './refusals.js'
 import { tableAt } from './sql.js'
 
 /** What the cluster committed, with paths as the table knows them. */
@@ -36,6 +36,9 @@ export interface StagedCommit {
 
 /** Properties that speak of the table's own commits, or make a writer do more than the statement. */
 const NOT_INHERITED = /^delta\.(?:enableInCommitTimestamps|inCommitTimestamp|checkpointInterval|compatibility\.)/i
+
+/** A deletion vector's file is named by a folder, if any, and then a UUID in this many characters. */
+const VECTOR_ID_LENGTH = 20
 
 export class Stage {
   readonly location: string
@@ -105,7 +108,8 @@ export class Stage {
     const { storage } = this.run
     const needed = new Set(
       this.#kept.flatMap(({ add, cdc }) => [
-        (add ?? cdc) && fileLocation(this.table, (add ?? cdc) as { path: string }),
+        add && fileLocation(this.table, add),
+        cdc && fileLocation(this.table, cdc),
         add?.deletionVector && deletionVectorLocation(this.table, add.deletionVector),
       ]),
     )
@@ -168,7 +172,7 @@ export class Stage {
 
   #vectorOf(vector: DeletionVector): DeletionVector {
     if (vector.storageType !== 'u') return vector
-    const hasPrefix = vector.pathOrInlineDv.length > 20
+    const hasPrefix = vector.pathOrInlineDv.length > VECTOR_ID_LENGTH
     return { ...vector, pathOrInlineDv: `${this.#folder}${hasPrefix ? '/' : ''}${vector.pathOrInlineDv}` }
   }
 }

@@ -9,10 +9,10 @@ import type { Environment } from '../run/run.js'
 import { isFilledByTable } from '../scd/shape.js'
 import type { OpenSource } from '../table/open-source.js'
 import { planWrite } from '../table/write.js'
-import { notOnSpark } from './checks.js'
 import { assigned } from './convert.js'
+import { notOnSpark } from './refusals.js'
 import { SOURCE } from './source/open.js'
-import { expressionSql, nameOf, type Statement, select, typedNull } from './sql.js'
+import { aliased, expressionSql, nameOf, type Statement, select, typedNull } from './sql.js'
 
 /** Creates or evolves the table on the transaction, with a local run's checks. Gives the commit's parameters. */
 export async function prepareWrite(
@@ -49,8 +49,7 @@ export function insertStatement(
   const written = table.fields.filter((each) => !isLeftToTable(each))
   const values = written.map((each) => {
     const given = findField(source, each.name)
-    const value = given ? assigned(nameOf(given), given.type, each.type) : typedNull(each.type)
-    return value === nameOf(each) ? value : `${value} AS ${nameOf(each)}`
+    return aliased(given ? assigned(nameOf(given), given.type, each.type) : typedNull(each.type), each)
   })
   const left = table.fields.find(isLeftToTable)
   if (left && replaceWhere) throw notOnSpark(`replaceWhere with a source that lacks the column "${left.name}"`)

@@ -93,14 +93,10 @@ export function applyChanges(terms: Terms, table: string, { onlyInserts, highest
   }
   const note = "The table's change"
   const columns = `(${[...values.keys()].join(', ')})`
-  if (onlyInserts)
-    return {
-      note,
-      sql: `INSERT INTO ${table} ${columns}\n${select(
-        [...values].map(([column, value]) => `${value} AS ${column}`),
-        `FROM ${source} AS source`,
-      )}`,
-    }
+  if (onlyInserts) {
+    const named = [...values].map(([column, value]) => `${value} AS ${column}`)
+    return { note, sql: `INSERT INTO ${table} ${columns}\n${select(named, `FROM ${source} AS source`)}` }
+  }
   const lines = [
     `MERGE INTO ${table} AS target`,
     `USING ${source} AS source`,

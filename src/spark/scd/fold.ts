@@ -1,6 +1,6 @@
 /** From each key's events to its rows: `timeline` and `fold` of src/scd, as windows. */
 import type { Field } from '../../../dsl/types.js'
-import { allOf, nameOf, type Steps, select, typedNull } from '../sql.js'
+import { aliased, allOf, nameOf, type Steps, select, typedNull } from '../sql.js'
 import { STORED } from './stored.js'
 import { BEFORE, bit, isDead, SO_FAR, type Terms, WHOLE } from './terms.js'
 
@@ -39,11 +39,8 @@ export function addFold(terms: Terms, steps: Steps, events: string, hasStored: b
       `lag(_lm_at) ${over} <=> _lm_at AS _lm_is_tied`,
     )
   }
-  const states = addTraces(
-    terms,
-    steps,
-    addFilling(terms, steps, steps.add('ordered', select([...terms.event, ...places], `FROM ${events}`))),
-  )
+  const ordered = steps.add('ordered', select([...terms.event, ...places], `FROM ${events}`))
+  const states = addTraces(terms, steps, addFilling(terms, steps, ordered))
   if (terms.layout.interval) return addVersions(terms, steps, states, hasStored)
   const isShown = `_lm_is_last AND _lm_position = 1 AND (${isWhole(terms)} OR _lm_origin = 'row')`
   return steps.add(
@@ -55,9 +52,7 @@ export function addFold(terms: Terms, steps: Steps, events: string, hasStored: b
 /** With the columns of `versionColumns`. */
 export function foldedRows(terms: Terms, folded: string): string {
   const { state, interval } = terms.layout
-  const columns = state.map((each) =>
-    stateOf(terms, each) === nameOf(each) ? nameOf(each) : `${stateOf(terms, each)} AS ${nameOf(each)}`,
-  )
+  const columns = state.map((each) => aliased(stateOf(terms, each), each))
   const span = interval ? ['_lm_start', '_lm_end', `${bit('_lm_end IS NULL')} AS _lm_current`, '_lm_first'] : []
   return select([...columns, ...span], `FROM ${folded} WHERE _lm_is_row`)
 }

@@ -8,7 +8,7 @@ import { allOf, caseOf, nameOf, type Statement, type Steps, sameIn, select } fro
 import { CHANGES, TIMELINE } from './changes.js'
 import { stateOf } from './fold.js'
 import { ENTRIES } from './known.js'
-import { isDead, isHorizon, type Terms } from './terms.js'
+import { IS_HORIZON, isDead, type Terms } from './terms.js'
 
 export const LEDGER = 'lakemerge_ledger'
 export const LEDGER_CHANGES = 'lakemerge_ledger_changes'
@@ -37,7 +37,7 @@ export function ledgerQuery(terms: Terms, columns: LedgerColumns, ledger: string
 
 /** Adds `_lm_fate`: `keep` an entry, `add` an event, `sum` a key's events up to its last expired one, or `drop`. */
 export function addFates(terms: Terms, steps: Steps, folded: string): string {
-  const cut = `max(CASE WHEN _lm_expired OR ${isHorizon()} THEN _lm_position END) ${terms.over()}`
+  const cut = `max(CASE WHEN _lm_expired OR ${IS_HORIZON} THEN _lm_position END) ${terms.over()}`
   const fate = caseOf(
     [
       [`_lm_position < ${cut}`, "'drop'"],

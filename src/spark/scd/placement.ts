@@ -1,6 +1,6 @@
 /** Puts the batch's events among the known ones: `placement` of src/scd. */
 import { caseOf, nameOf, type Steps, sameIn, select } from '../sql.js'
-import { BEFORE, bit, isDead, isHorizon, type Terms, WHOLE } from './terms.js'
+import { BEFORE, bit, IS_HORIZON, isDead, type Terms, WHOLE } from './terms.js'
 
 export const BATCH = 'lakemerge_batch'
 export const KNOWN = 'lakemerge_known'
@@ -81,7 +81,7 @@ function addMerge(terms: Terms, steps: Steps, events: string, mayHaveHorizon: bo
   const backwards = [...terms.sequence.map((each) => `${each} DESC`), bit('_lm_stamped'), bit(IS_NEW)]
   const later = terms.over(backwards, BEFORE)
   const neighbours = [`${lastKnown(terms, later)} AS _lm_next`]
-  if (mayHaveHorizon) neighbours.push(`${lastKnown(terms, later, isHorizon())} AS _lm_horizon`)
+  if (mayHaveHorizon) neighbours.push(`${lastKnown(terms, later, IS_HORIZON)} AS _lm_horizon`)
   if (mayHaveHorizon && interval) {
     neighbours.push(
       `${lastKnown(terms, terms.over([...terms.sequence, `${bit(IS_NEW)} DESC`], BEFORE))} AS _lm_previous`,
@@ -169,7 +169,7 @@ function addStamps(terms: Terms, steps: Steps, events: string): string {
       ['_lm_stamped OR NOT _lm_has_stamp', 'true'],
       [`_lm_at > ${moment}`, terms.fail('OUT_OF_ORDER', ...problem)],
     ],
-    `${isHorizon()} OR NOT (_lm_at <=> ${moment})`,
+    `${IS_HORIZON} OR NOT (_lm_at <=> ${moment})`,
   )
   return steps.add('stamped', select(terms.event, `FROM stamps\nWHERE ${kept}`))
 }

@@ -17,7 +17,7 @@ import { forBlankSource } from '../../scd/plan.js'
 import { prepareTable } from '../../scd/schema.js'
 import { joinLocation } from '../../storage/location.js'
 import { scanFiles } from '../../table/scan.js'
-import { notOnSpark } from '../checks.js'
+import { notOnSpark } from '../refusals.js'
 import type { ClusterSource } from '../source/open.js'
 import { expressionSql, literalPath, type Statement, Steps, view } from '../sql.js'
 import { batchQuery, EVENTS, emptySnapshotCheck, eventsQuery, orderCheck } from './batch.js'
@@ -72,8 +72,8 @@ export async function scdProgram(
   if (base.snapshot === undefined) draft.create({ fields: columns.all })
   else draft.setFields(columns.all)
   const files = base.snapshot?.files ?? []
-  const count = keeps === 'events' || (keeps === 'undo' && (await areOfBatch(draft, files, columns, effectiveAt)))
-  return { tx, source, terms, keeps, base, columns, draft, entries: count ? files : [] }
+  const areValid = keeps === 'events' || (keeps === 'undo' && (await areOfBatch(draft, files, columns, effectiveAt)))
+  return { tx, source, terms, keeps, base, columns, draft, entries: areValid ? files : [] }
 }
 
 /** Whether the states to correct from are of the batch with this moment. All entries have the same. */

@@ -1,6 +1,7 @@
 /** The table's rows for the keys in hand, and the events that they stand for: `stored-rows` and `seeds` of src/scd. */
 import { isTemporal } from '../../../dsl/types.js'
 import type { Interval } from '../../scd/shape.js'
+import type { MessagePart } from '../checks.js'
 import { allOf, caseOf, nameOf, Steps, select, typedNull } from '../sql.js'
 import { flagState, type Terms } from './terms.js'
 
@@ -46,7 +47,7 @@ function versionsQuery(terms: Terms, interval: Interval, steps: Steps, rows: str
   if (cleared.length > 0) links.push(`${repeats[0]} AND (${cleared.join(' OR ')}) AS _lm_clears`)
   steps.add('linked', select(['*', ...links], 'FROM versions'))
 
-  const broken = (...problem: Parameters<Terms['fail']>[1][]): string => terms.fail('BROKEN_HISTORY', ...problem)
+  const broken = (...problem: MessagePart[]): string => terms.fail('BROKEN_HISTORY', ...problem)
   const end = { sql: '_lm_end' }
   const faults: [string, string][] = [
     ['_lm_start IS NULL', broken(`has a version whose "${interval.from.name}" is null`)],

@@ -4,8 +4,9 @@ import { type Field, typeToSql, type Value } from '../../../dsl/types.js'
 import { valueAt } from '../../columns/values.js'
 import type { Flag } from '../../scd/flags.js'
 import type { Layout } from '../../scd/layout.js'
-import { type MessagePart, notOnSpark, type Raised, raise } from '../checks.js'
+import { type MessagePart, type Raised, raise } from '../checks.js'
 import { isComparable } from '../convert.js'
+import { notOnSpark } from '../refusals.js'
 import { allOf, nameOf, sameIn, typedNull } from '../sql.js'
 
 /** The columns that the steps add begin with this. */
@@ -16,7 +17,7 @@ export const BEFORE = 'ROWS BETWEEN UNBOUNDED PRECEDING AND 1 PRECEDING'
 export const WHOLE = 'ROWS BETWEEN UNBOUNDED PRECEDING AND UNBOUNDED FOLLOWING'
 
 export const isDead = (kind = '_lm_kind'): string => `${kind} IN ('delete', 'gone')`
-export const isHorizon = (kind = '_lm_kind'): string => `${kind} IN ('summary', 'gone')`
+export const IS_HORIZON = "_lm_kind IN ('summary', 'gone')"
 
 /** A condition as 1 or 0, with null as 0. */
 export const bit = (condition: string): string => `CASE WHEN ${condition} THEN 1 ELSE 0 END`
@@ -80,11 +81,11 @@ export class Terms {
 
   /** Events in order. A summary comes before anything else of its moment. */
   get order(): string[] {
-    return ['_lm_at', `${bit(isHorizon())} DESC`, ...this.sequence.slice(1)]
+    return ['_lm_at', `${bit(IS_HORIZON)} DESC`, ...this.sequence.slice(1)]
   }
 
   get backwards(): string[] {
-    return ['_lm_at DESC', bit(isHorizon()), ...this.sequence.slice(1).map((tie) => `${tie} DESC`)]
+    return ['_lm_at DESC', bit(IS_HORIZON), ...this.sequence.slice(1).map((tie) => `${tie} DESC`)]
   }
 
   sameKey(left: string, right: string): string {

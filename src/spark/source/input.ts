@@ -2,10 +2,10 @@
 import { type Field, findField, sameType, typeToSql } from '../../../dsl/types.js'
 import type { OpenSource, SourceReport } from '../../table/open-source.js'
 import { widens } from '../../table/schema-merge.js'
-import { notOnSpark } from '../checks.js'
 import type { Cluster } from '../cluster.js'
 import { assigned } from '../convert.js'
-import { nameOf, type Statement, typedNull } from '../sql.js'
+import { notOnSpark } from '../refusals.js'
+import { aliased, nameOf, type Statement, typedNull } from '../sql.js'
 
 export type Reader = Pick<Cluster, 'isSail' | 'sees'>
 
@@ -30,10 +30,6 @@ export function declaredColumn(wanted: Field, stored: readonly Field[]): string 
     throw notOnSpark(`A source schema that converts ${change}`, 'Convert it with CAST in select.')
   }
   return aliased(assigned(nameOf(found), found.type, wanted.type), wanted)
-}
-
-export function aliased(value: string, column: Field): string {
-  return value === nameOf(column) ? value : `${value} AS ${nameOf(column)}`
 }
 
 export function refusedOption(option: string, subject: string): Error {

@@ -10,7 +10,6 @@ import { namesTable } from '../../sources/delta.js'
 import { plainColumn } from '../../sources/expectation.js'
 import { openSource } from '../../sources/open.js'
 import { selectFrom } from '../../sources/select.js'
-
 import type { OpenSource } from '../../table/open-source.js'
 import { expressionSql, nameOf, type Statement, select, typedNull, view } from '../sql.js'
 import { fileInput } from './files.js'

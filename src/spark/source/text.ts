@@ -19,10 +19,10 @@ import { sourceFile } from '../../sources/files/source-file.js'
 import { escapedText } from '../../sources/options.js'
 import type { FileInfo, Storage } from '../../storage/storage.js'
 import type { OpenSource } from '../../table/open-source.js'
-import { notOnSpark, raise } from '../checks.js'
+import { raise } from '../checks.js'
 import { assigned, parsed } from '../convert.js'
-import { allOf, caseOf, nameOf, type Statement, typedNull } from '../sql.js'
-import { aliased } from './input.js'
+import { notOnSpark } from '../refusals.js'
+import { aliased, allOf, caseOf, nameOf, type Statement, typedNull } from '../sql.js'
 import type { FileSet, Reading } from './reading.js'
 
 const SAMPLE_BYTES = 1024 ** 2
@@ -111,15 +111,8 @@ export async function csvReading(set: FileSet): Promise<Reading> {
     const nullValue = String(options.get('nullValue') ?? '')
     const text = `nullif(${nameOf(cell)}, ${printText(nullValue)})`
     if (wanted.type.kind !== 'string') {
-      return aliased(
-        parsed(
-          `nullif(trim(${nullValue === '' ? nameOf(cell) : text}), '')`,
-          wanted.type,
-          wanted.name,
-          !isDeclared(wanted.name),
-        ),
-        wanted,
-      )
+      const trimmed = `nullif(trim(${nullValue === '' ? nameOf(cell) : text}), '')`
+      return aliased(parsed(trimmed, wanted.type, wanted.name, !isDeclared(wanted.name)), wanted)
     }
     const problem = malformed(`"${wanted.name}" has a line break of Windows, or bytes that are not UTF-8`, wanted.name)
     return aliased(caseOf([[`${nameOf(cell)} RLIKE ${printText(changed)}`, problem]], text), wanted)
