@@ -1,5 +1,5 @@
 import { execFile } from 'node:child_process'
-import { readdirSync, rmSync } from 'node:fs'
+import { readdirSync, readFileSync, rmSync } from 'node:fs'
 import { join } from 'node:path'
 import { promisify } from 'node:util'
 import { expect, test, vi } from 'vitest'
@@ -142,6 +142,21 @@ test('a new column passes through, but a table with other columns, or another ta
   await append(3)
   await expect(runSpec(job)).rejects.toThrow(/replaced by another/)
 })
+
+test.each([{ write: {} }, { write: undefined, scd2: { keys: 'id' } }])(
+  "the source's NOT NULL and physical names do not pass to the target: %j",
+  async (operation) => {
+    const { at, append, spec, ids } = chain({
+      schema: 'id BIGINT, part BIGINT NOT NULL',
+      properties: { 'delta.columnMapping.mode': 'name' },
+    })
+    await append(0, 1)
+    await runSpec(spec({}, operation))
+    await DeltaTable.forPath(at('table')).update({ condition: 'id = 0', set: { part: 'NULL' } })
+    expect(await ids()).toEqual([0, 1])
+    expect(readFileSync(at('table/_delta_log', `${'0'.repeat(20)}.json`), 'utf8')).not.toContain('physicalName')
+  },
+)
 
 test('the change feed is refused for versions that did not record it', async () => {
   const { source, append, spec, ids } = chain({ properties: FEED })
