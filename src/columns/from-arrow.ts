@@ -1,24 +1,29 @@
 /** From Apache Arrow's batches. They may come from another copy of that package, so its classes are not relied on. */
+import { isUtf8 } from 'node:buffer'
 import * as arrow from 'apache-arrow'
 import { LakemergeError } from '../../dsl/errors.js'
 import * as types from '../../dsl/types.js'
 import type { Batch } from './batch.js'
 import {
   allocateValues,
+  type BytesColumn,
   bytesColumn,
   type Column,
   childFields,
   type FixedValues,
   fixedColumn,
+  isNull,
   itemType,
   layoutOf,
   listColumn,
   nullColumn,
   structColumn,
+  wordsOf,
 } from './column.js'
+import { fitsPrecision } from './decimal.js'
 import { concat, take } from './take.js'
 import { floorDivide } from './time.js'
-import { columnFrom } from './values.js'
+import { columnFrom, valueReader } from './values.js'
 
 const { Type } = arrow
 const MILLIS_PER_DAY = 86_400_000n
@@ -60,16 +65,16 @@ function typeOf(type: arrow.DataType, column: string): types.DataType {
 
 /** `fields` are those that `fieldsFromArrow` gives for the batch's schema. */
 export function batchFromArrow(batch: arrow.RecordBatch, fields: readonly types.Field[]): Batch {
-  const columns = fields.map(({ type }, i) => columnOf(batch.data.children[i], type))
+  const columns = fields.map(({ name, type }, i) => columnOf(batch.data.children[i], type, name))
   return { fields, columns, length: batch.numRows }
 }
 
-function columnOf(data: arrow.Data, type: types.DataType): Column {
+function columnOf(data: arrow.Data, type: types.DataType, name: string): Column {
   const { length } = data
   if (type.kind === 'void' || length === 0) return nullColumn(type, length)
   const valid = data.nullCount === 0 ? null : Uint8Array.from({ length }, (_, row) => Number(data.getValid(row)))
   if (data.dictionary) {
-    const entries = concat([nullColumn(type, 0), ...data.dictionary.data.map((part) => columnOf(part, type))])
+    const entries = concat([nullColumn(type, 0), ...data.dictionary.data.map((part) => columnOf(part, type, name))])
     return take(
       entries,
       Int32Array.from({ length }, (_, row) => (valid?.[row] === 0 ? -1 : Number(data.values[row]))),
@@ -77,17 +82,47 @@ function columnOf(data: arrow.Data, type: types.DataType): Column {
   }
   switch (layoutOf(type)) {
     case 'fixed':
-      return fixedColumn(type, valuesOf(data, type), valid)
+      return checkedDigits(fixedColumn(type, valuesOf(data, type, name), valid), name)
     case 'bytes':
       if (Type[data.typeId].endsWith('View')) return columnFrom(type, [...new arrow.Vector([data])])
-      return bytesColumn(type, offsetsOf(data), data.values, valid)
+      return checkedText(bytesColumn(type, offsetsOf(data), data.values, valid), name)
     case 'list':
-      return listColumn(type, offsetsOf(data), columnOf(data.children[0], itemType(type)), valid)
+      return listColumn(type, offsetsOf(data), columnOf(data.children[0], itemType(type), name), valid)
     case 'struct': {
-      const children = childFields(type).map((each, i) => columnOf(data.children[i].slice(0, length), each.type))
+      const children = childFields(type).map((each, i) => columnOf(data.children[i].slice(0, length), each.type, name))
       return structColumn(type, length, children, valid)
     }
   }
+}
+
+function unstorable(column: string, what: string): LakemergeError {
+  return new LakemergeError('INVALID_VALUE', `Column "${column}" of the Arrow data has ${what}.`, {
+    hint: 'Correct the value, or give the column an Arrow type that holds it.',
+    column,
+  })
+}
+
+/** apache-arrow does not hold a decimal to its precision, and Parquet would keep only the bytes that the type needs. */
+function checkedDigits(column: Column, name: string): Column {
+  const { type } = column
+  if (type.kind !== 'decimal') return column
+  const read = valueReader(column)
+  for (let row = 0; row < column.length; row++) {
+    if (fitsPrecision((read(row) as bigint | null) ?? 0n, type.precision)) continue
+    throw unstorable(name, `a value with more digits than its type ${types.typeToSql(type)} allows`)
+  }
+  return column
+}
+
+function checkedText(column: BytesColumn, name: string): Column {
+  const { type, bytes, offsets, length } = column
+  if (type.kind !== 'string' || isUtf8(bytes.subarray(offsets[0], offsets[length]))) return column
+  // The bytes at fault may all lie under nulls.
+  for (let row = 0; row < length; row++) {
+    if (isNull(column, row) || isUtf8(bytes.subarray(offsets[row], offsets[row + 1]))) continue
+    throw unstorable(name, 'text that is not UTF-8')
+  }
+  return column
 }
 
 function offsetsOf({ typeId, valueOffsets, length, stride }: arrow.Data): Int32Array {
@@ -97,12 +132,16 @@ function offsetsOf({ typeId, valueOffsets, length, stride }: arrow.Data): Int32A
 }
 
 /** Read from the buffers, since Arrow's getters pass times through a float. */
-function valuesOf(data: arrow.Data, type: types.DataType): FixedValues {
+function valuesOf(data: arrow.Data, type: types.DataType, name: string): FixedValues {
   const { values, length, offset, type: from } = data
   const out = allocateValues(type, length)
   const fill = (valueAt: (row: number) => number | bigint): FixedValues => {
     for (let row = 0; row < length; row++) out[row] = valueAt(row)
     return out
+  }
+  const inBits = (bits: number, time: bigint, row: number): bigint => {
+    if (BigInt.asIntN(bits, time) === time || !data.getValid(row)) return time
+    throw unstorable(name, `the ${from} value ${values[row]}, which is beyond the range of ${types.typeToSql(type)}`)
   }
   if (type.kind === 'boolean') return fill((row) => (values[(offset + row) >>> 3] >> ((offset + row) & 7)) & 1)
   if (type.kind === 'decimal') return widened(data, out)
@@ -110,10 +149,11 @@ function valuesOf(data: arrow.Data, type: types.DataType): FixedValues {
     return fill((row) => arrow.util.uint16ToFloat64(values[row]))
   }
   if (arrow.DataType.isDate(from) && from.unit === arrow.DateUnit.MILLISECOND) {
-    return fill((row) => Number(floorDivide(values[row], MILLIS_PER_DAY)))
+    return fill((row) => Number(inBits(32, floorDivide(values[row], MILLIS_PER_DAY), row)))
   }
   if (arrow.DataType.isTimestamp(from) && from.unit !== arrow.TimeUnit.MICROSECOND) {
-    return fill((row) => floorDivide(values[row] * 1_000_000n, 1000n ** BigInt(from.unit)))
+    const perSecond = 1000n ** BigInt(from.unit)
+    return fill((row) => inBits(64, floorDivide(values[row] * 1_000_000n, perSecond), row))
   }
   if (type.kind === 'long' && values instanceof Uint32Array) return fill((row) => BigInt(values[row]))
   out.set(values.subarray(0, length))
@@ -122,8 +162,8 @@ function valuesOf(data: arrow.Data, type: types.DataType): FixedValues {
 
 /** Decimals of any width, and unsigned longs, in 128 bits. */
 function widened({ values, length, type }: arrow.Data, out: FixedValues): FixedValues {
-  const from = new Int32Array(values.buffer, values.byteOffset, values.byteLength / 4)
-  const to = new Int32Array(out.buffer)
+  const from = wordsOf(values)
+  const to = wordsOf(out)
   const words = (type as arrow.Decimal).bitWidth / 32
   const isSigned = arrow.DataType.isDecimal(type)
   for (let row = 0; row < length; row++) {
