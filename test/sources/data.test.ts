@@ -74,6 +74,12 @@ describe('objects', () => {
     },
   )
 
+  test('give bytes to a text column as UTF-8, or not at all', async () => {
+    const how = { target: 'b STRING' }
+    expect((await read([{ b: Buffer.from('blåbær') }], {}, how)).rows).toEqual([['blåbær']])
+    await expect(read([{ b: Buffer.of(0xe9) }], {}, how)).rejects.toMatchObject({ code: 'INVALID_VALUE', column: 'b' })
+  })
+
   test('close an iterator that is given up', async () => {
     const stream = Readable.from([{ id: 1 }, { id: Symbol() }, { id: 3 }])
     await expect(read(stream)).rejects.toMatchObject({ code: 'INVALID_VALUE' })
@@ -95,6 +101,73 @@ describe('Arrow', () => {
     const forms = [table, table.batches[0], table.batches, arrow.RecordBatchReader.from(arrow.tableToIPC(table))]
     for (const form of forms) expect(await read(form)).toMatchObject(expected)
     expect(await read(table.slice(0, 0))).toMatchObject({ ...expected, rows: [] })
+  })
+
+  const tableOf = (data: arrow.Data) => new arrow.Table({ c: new arrow.Vector([data]) })
+  const timesOf = (type: arrow.Timestamp, ...times: bigint[]) =>
+    tableOf(arrow.makeData({ type, data: BigInt64Array.from(times) }))
+
+  // The first row is sound, and the second is not.
+  const unsound: [string, (nullBitmap?: Uint8Array) => arrow.Data, unknown][] = [
+    [
+      'a timestamp beyond microseconds',
+      (nullBitmap) =>
+        arrow.makeData({
+          type: new arrow.TimestampMillisecond(),
+          data: BigInt64Array.of(1n, 2n ** 63n - 1n),
+          nullBitmap,
+        }),
+      '1970-01-01T00:00:00.001000',
+    ],
+    [
+      'a date beyond 32 bits of days',
+      (nullBitmap) =>
+        arrow.makeData({
+          type: new arrow.DateMillisecond(),
+          data: BigInt64Array.of(0n, 86_400_000n << 32n),
+          nullBitmap,
+        }),
+      '1970-01-01',
+    ],
+    [
+      'a decimal beyond its precision',
+      (nullBitmap) =>
+        arrow.makeData({
+          type: new arrow.Decimal(0, 5),
+          data: Uint32Array.of(99_999, 0, 0, 0, 100_000, 0, 0, 0),
+          nullBitmap,
+        }),
+      '99999',
+    ],
+    [
+      'text that is not UTF-8',
+      (nullBitmap) =>
+        arrow.makeData({
+          type: new arrow.Utf8(),
+          valueOffsets: Int32Array.of(0, 1, 2),
+          data: Uint8Array.of(0x61, 0xe9),
+          nullBitmap,
+        }),
+      'a',
+    ],
+  ]
+
+  test.each(unsound)('with %s is refused, unless that lies under a null', async (_, dataWith, first) => {
+    await expect(read(tableOf(dataWith()))).rejects.toMatchObject({ code: 'INVALID_VALUE', column: 'c' })
+    expect((await read(tableOf(dataWith(Uint8Array.of(0b01))))).rows).toEqual([[first], [null]])
+    expect((await read(tableOf(dataWith()).slice(0, 1))).rows).toEqual([[first]])
+  })
+
+  test('loses the nanoseconds of a timestamp, towards the past', async () => {
+    expect((await read(timesOf(new arrow.TimestampNanosecond('UTC'), 1999n, -1n))).rows).toEqual([
+      ['1970-01-01T00:00:00.000001Z'],
+      ['1969-12-31T23:59:59.999999Z'],
+    ])
+  })
+
+  test('has its bytes read as UTF-8 where the schema says STRING', async () => {
+    const bytes = new arrow.Table({ b: arrow.vectorFromArray([Buffer.from('abc')], new arrow.Binary()) })
+    expect((await read(bytes, {}, { schema: 'b STRING' })).rows).toEqual([['abc']])
   })
 
   test('is converted to a schema without loss', async () => {

@@ -79,6 +79,19 @@ test('values are parsed to the types of the target, exactly', async () => {
   await expect(json('{"d":"\\ud800"}')).rejects.toMatchObject({ code: 'INVALID_VALUE', column: 'd' })
 })
 
+test.each([
+  ['AQI=', [1, 2]],
+  ['AQI', [1, 2]],
+  ['AQ==', [1]],
+  ['', []],
+])('%j is base64', async (text, bytes) => {
+  expect((await json(`{"b":"${text}"}`, {}, { target: 'b BINARY' })).rows).toEqual([[Uint8Array.from(bytes)]])
+})
+
+test.each(['hello', 'A', 'AQ=', 'AQID=', '==', 'a b'])('%j is not base64', async (text) => {
+  await expect(json(`{"b":"${text}"}`, {}, { target: 'b BINARY' })).rejects.toMatchObject({ code: 'INVALID_VALUE' })
+})
+
 test('a malformed record takes neither the next one along, nor leaves its inner objects as records', async () => {
   const lines = await json('{"a":1}\n{"a":\n{"a":3}\nnonsense\n{"a":5}', { mode: 'PERMISSIVE' })
   expect(lines).toMatchObject({

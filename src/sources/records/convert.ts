@@ -53,14 +53,16 @@ function presentConverter(type: DataType, path: string, how: Conversion, shape?:
       return (value: Loose) =>
         isList(value) ? value.map(convert) : valueTag === undefined ? undefined : [convert(value)]
     }
-    default: {
-      const convert = scalarConverter(type, how.spelling, shape?.scalar.style)
-      if (type.kind !== 'binary' || !base64) return convert
-      return (value: Loose) => {
-        return typeof value === 'string' && BASE64.test(value) ? Buffer.from(value, 'base64') : undefined
-      }
-    }
+    default:
+      return type.kind === 'binary' && base64 ? fromBase64 : scalarConverter(type, how.spelling, shape?.scalar.style)
   }
+}
+
+/** Node's decoder accepts any text, and drops a last character that makes no whole byte. Padding may be left out. */
+function fromBase64(value: Loose): Uint8Array | undefined {
+  if (typeof value !== 'string' || !BASE64.test(value)) return undefined
+  const isWhole = value.endsWith('=') ? value.length % 4 === 0 : value.length % 4 !== 1
+  return isWhole ? Buffer.from(value, 'base64') : undefined
 }
 
 /** Finds where each name of an object goes among the fields, or -1. */

@@ -1,5 +1,7 @@
 /** Loose values as values of types that are not nested. */
+import { isUtf8 } from 'node:buffer'
 import { type DataType, isFloating, isNumeric, isTemporal, type Value } from '../../../dsl/types.js'
+import { asBuffer } from '../../columns/text.js'
 import { dayOfLocal, MICROS_PER_DAY, toLocal } from '../../columns/time.js'
 import { exactNumber, isPlainlyDouble } from '../text/numbers.js'
 import type { Spelling, Style } from '../text/spelling.js'
@@ -12,15 +14,17 @@ export type ScalarConverter = (value: Loose) => Value | undefined
 const BROKEN_CHARACTER = /\p{Cs}/u
 
 export function scalarConverter(type: DataType, spelling: Spelling, style?: Style): ScalarConverter {
-  if (type.kind === 'string') {
-    return (value) => {
-      const text = looseText(value)
-      return BROKEN_CHARACTER.test(text) || (value instanceof Date && Number.isNaN(+value)) ? undefined : text
-    }
-  }
+  if (type.kind === 'string') return toText
   const parse = spelling.parser(type, style)
   const convert = typedConverter(type, spelling.timeZone)
   return (value) => (typeof value === 'string' ? parse(value) : convert(value))
+}
+
+function toText(value: Loose): string | undefined {
+  if (value instanceof Uint8Array) return isUtf8(value) ? asBuffer(value).toString() : undefined
+  if (value instanceof Date && Number.isNaN(value.getTime())) return undefined
+  const text = looseText(value)
+  return BROKEN_CHARACTER.test(text) ? undefined : text
 }
 
 function typedConverter(type: DataType, timeZone: string): ScalarConverter {
