@@ -106,19 +106,22 @@ export class Conformer {
   readonly fields: readonly Field[]
   readonly #data: readonly Field[]
   readonly #policy: FaultPolicy
+  readonly #spelling: Spelling
 
   /** `found` are the input's own fields, which a schema replaces. */
   constructor(
     found: readonly Field[],
-    options: FaultOptions,
+    options: FaultOptions & { readonly timeZone?: string },
     readonly context: ReadContext,
   ) {
-    const { schema, hinted = [], hintFor } = context
+    const { schema, hinted = [], hintFor, fallback, run } = context
     this.#policy = new FaultPolicy(options, context)
+    this.#spelling = new Spelling({ timeZone: options.timeZone }, run.timeZone)
     const own = found.map(({ name, type }) =>
       field(name, findField(hinted, name)?.type ?? storable(type, hintFor(name))),
     )
-    this.#data = schema === undefined ? own : this.#policy.dataFields(schema)
+    // The fallback's own fields are kept, since `openSource` knows a blank source by them.
+    this.#data = schema === undefined && found !== fallback ? own : this.#policy.dataFields(schema ?? fallback)
     this.fields = this.#policy.allFields(this.#data)
   }
 
@@ -152,7 +155,7 @@ export class Conformer {
     const read = looseReader(column)
     let row = 0
     const onExtra = (path: string, value: Loose): void => faults.rescue(row, path, value)
-    const convert = converterFor(type, name, { spelling: new Spelling({}, timeZone), rules: {}, onExtra })
+    const convert = converterFor(type, name, { spelling: this.#spelling, rules: {}, onExtra })
     const values = new Array<Value>(column.length).fill(null)
     for (; row < column.length; row++) {
       try {

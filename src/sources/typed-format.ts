@@ -39,12 +39,18 @@ export function typedFormat<Schema extends z.ZodObject>(
         fields: conformer.fields,
         async *read(file) {
           const opened = await open(file)
+          if (isEmpty(file, opened)) return
           if (mustAgree) checkAgrees(file.location, opened.fields, found)
           yield* conformer.conform(opened.batches(), file.location)
         },
       }
     },
   }
+}
+
+/** A file of no bytes, where the format allows one, says nothing of the columns. */
+function isEmpty({ size }: SourceFile, { fields }: TypedFile): boolean {
+  return size === 0 && fields.length === 0
 }
 
 async function fieldsOfFiles(
@@ -56,7 +62,7 @@ async function fieldsOfFiles(
   let fields: readonly Field[] | undefined
   for (const file of files) {
     const opened = await open(file).catch((error) => findings.skipOrThrow(file.location, error))
-    if (!opened) continue
+    if (!opened || isEmpty(file, opened)) continue
     if (!mergeSchema) return opened.fields
     const union = unionOfFields(fields ?? [], opened.fields)
     if (!Array.isArray(union)) throw clash(file.location, union, fields ?? [])

@@ -4,7 +4,7 @@ import * as arrow from 'apache-arrow'
 import { expect, test } from 'vitest'
 import { DeltaTable } from '../../src/index.js'
 import { scratch } from '../support/scratch.js'
-import { folderOf, read, reader } from './support.js'
+import { folderOf, open, read, reader } from './support.js'
 
 async function parquetOf(rows: object[]) {
   const folder = scratch()
@@ -39,6 +39,34 @@ test('Parquet files may differ only under mergeSchema or a schema', async () => 
   ])
   const broken = folderOf({ ...files, 'b.parquet': files['b.parquet'].subarray(0, 100) })
   expect(await read(broken, { ignoreCorruptFiles: true })).toMatchObject({ rows: [[1n, { a: 1n }]], skippedFiles: 1 })
+})
+
+test('text that a schema makes a timestamp is read in the zone of the option timeZone', async () => {
+  const parquet = await parquetOf([{ at: '2026-01-31 12:00:00' }])
+  const { rows } = await reader('a.parquet')(parquet, { timeZone: '+01:00' }, { schema: 'at TIMESTAMP' })
+  expect(rows).toEqual([['2026-01-31T11:00:00.000000Z']])
+})
+
+test('a missing Parquet file that is passed over leaves a blank source', async () => {
+  const source = await open(join(scratch(), 'a.parquet'), { ignoreMissingFiles: true }, { target: 'id INT' })
+  expect(source).toMatchObject({ isBlank: true, fields: [{ name: 'id' }] })
+})
+
+test('an ORC file of no bytes is passed over, wherever it lies among the others', async () => {
+  const orc = readFileSync(join(import.meta.dirname, 'formats/fixtures/zlib.orc'))
+  const { columns, rows } = await reader('a.orc')(orc)
+  expect(await read(folderOf({ '0.orc': '', '1.orc': orc, '2.orc': '' }))).toMatchObject({ columns, rows })
+})
+
+test('a column with a type of its own is cast by a merge, but must fit a write, an SCD run or schemaHints', async () => {
+  const table = DeltaTable.forPath(scratch())
+  await table.write([{ id: 1, code: 0, n: 0 }])
+  const rowOf = (id: number) => arrow.tableFromArrays({ id: Int32Array.of(id), code: ['007'], n: Float64Array.of(2.5) })
+  await table.merge(rowOf(1), 'source.id = target.id').whenMatchedUpdateAll().execute()
+  expect(await table.read().toRows()).toEqual([{ id: 1n, code: 7n, n: 2n }])
+  await expect(table.write(rowOf(2), { mode: 'append' })).rejects.toMatchObject({ code: 'TYPE_MISMATCH' })
+  await expect(table.scd1(rowOf(3)).keys('id').execute()).rejects.toMatchObject({ code: 'INVALID_VALUE', column: 'n' })
+  await expect(read(rowOf(3), { schemaHints: 'n BIGINT' })).rejects.toMatchObject({ code: 'INVALID_VALUE' })
 })
 
 test('a Delta table is read at a version, and never as its plain files', async () => {
