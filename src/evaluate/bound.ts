@@ -11,7 +11,7 @@ interface BoundBase {
 }
 
 /** Whatever reads no column is folded into a literal, unless it fails or is random. */
-export interface BoundLiteral extends BoundBase {
+interface BoundLiteral extends BoundBase {
   readonly kind: 'literal'
   readonly value: Value
   /** Written as a literal, and not folded into one. Spark's decimal types depend on it. */

@@ -9,7 +9,7 @@ import { evaluate, ONE_ROW } from './evaluate.js'
 import { isDeterministic } from './inspect.js'
 import { bothSet, rowsSet } from './masks.js'
 
-export interface Traits {
+interface Traits {
   /** No value makes it raise an error, so it may run on rows that do not need it. */
   readonly neverFails?: boolean
   readonly isRandom?: boolean

@@ -14,7 +14,7 @@ export interface Relation {
   readonly isOutranked?: boolean
 }
 
-export interface Resolved {
+interface Resolved {
   readonly column: BoundColumn
   /** What is left of the path: fields within the column. */
   readonly rest: readonly string[]

@@ -71,7 +71,7 @@ export interface SetTransaction {
   readonly lastUpdated?: number
 }
 
-export interface DomainMetadata {
+interface DomainMetadata {
   readonly domain: string
   readonly configuration: string
   readonly removed: boolean

@@ -18,7 +18,8 @@ function nest(leaves: readonly Leaf[], depth = 0): Field[] {
   const byName = new Map<string, Leaf[]>()
   for (const leaf of leaves) {
     const name = leaf.physicalPath[depth]
-    if (byName.get(name)?.push(leaf) === undefined) byName.set(name, [leaf])
+    if (!byName.has(name)) byName.set(name, [])
+    byName.get(name)?.push(leaf)
   }
   return [...byName].map(([name, within]) =>
     field(name, within[0].physicalPath.length === depth + 1 ? within[0].type : structType(nest(within, depth + 1))),

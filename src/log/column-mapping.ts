@@ -6,7 +6,7 @@ import { corruptTable } from './errors.js'
 import { isSupported } from './features.js'
 import { allFields, fieldsAlong } from './schema.js'
 
-export type MappingMode = 'none' | 'name' | 'id'
+type MappingMode = 'none' | 'name' | 'id'
 
 export const MAPPING_MODE = 'delta.columnMapping.mode'
 export const MAX_COLUMN_ID = 'delta.columnMapping.maxColumnId'

@@ -19,7 +19,7 @@ import { loadSnapshot, type Snapshot } from './snapshot.js'
 const MOST_WINNERS = 100_000
 const DEFAULT_CHECKPOINT_INTERVAL = 10
 
-export interface PendingCommit {
+interface PendingCommit {
   readonly snapshot: Snapshot | undefined
   readonly table: TableDefinition
   readonly info: CommitInfo

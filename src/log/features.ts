@@ -8,7 +8,7 @@ import { allFields, typesWithin } from './schema.js'
 
 type Usage = (table: Pick<TableDefinition, 'fields' | 'properties' | 'domains'>) => boolean
 
-export interface Feature {
+interface Feature {
   /** Whether readers must know it too. */
   readonly reader?: true
   /** The writer version that implies it, for those older than named features. */

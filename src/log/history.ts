@@ -14,7 +14,7 @@ import type { Snapshot } from './snapshot.js'
 export const ENABLEMENT_VERSION = 'delta.inCommitTimestampEnablementVersion'
 export const ENABLEMENT_TIMESTAMP = 'delta.inCommitTimestampEnablementTimestamp'
 
-export interface HistoryEntry {
+interface HistoryEntry {
   readonly version: number
   readonly timestamp: number
   /** Empty for a commit without one. */

@@ -6,7 +6,7 @@ import type { FileInfo } from '../storage/storage.js'
 import { unlessMissing } from './errors.js'
 import { objectOrNothing } from './json.js'
 
-export interface LogFile extends FileInfo {
+interface LogFile extends FileInfo {
   readonly version: number
 }
 

@@ -14,7 +14,7 @@ interface PartitionedFile {
   readonly partitionValues?: PartitionValues
 }
 
-const NULL_FOLDER = '__HIVE_DEFAULT_PARTITION__'
+export const NULL_FOLDER = '__HIVE_DEFAULT_PARTITION__'
 const LONGEST_FOLDER_BYTES = 200
 const ESCAPED_IN_FOLDERS =
   process.platform === 'win32' ? /[^!-~\x80-\uffff]|["#%'*/:=?\\{[\]^<>|]/g : /[^ -~\x80-\uffff]|["#%'*/:=?\\{[\]^]/g

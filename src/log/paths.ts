@@ -11,7 +11,7 @@ export function encodePath(relativePath: string): string {
 }
 
 /** Decodes once. What is no valid escape stays, since some writers did not encode their paths. */
-function decodePath(path: string): string {
+export function decodePath(path: string): string {
   if (!path.includes('%')) return path
   return path.replace(/(?:%[0-9a-f]{2})+/gi, (escapes) => Buffer.from(escapes.replaceAll('%', ''), 'hex').toString())
 }

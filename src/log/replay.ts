@@ -181,9 +181,11 @@ function checkEachFileOnce(location: string, files: readonly AddFile[]): void {
   if (files.every(({ deletionVector }) => deletionVector === undefined)) return
   const seen = new Set<string>()
   for (const file of files) {
-    if (seen.size < seen.add(pathKey(file)).size) continue
-    throw corruptTable(`The table at ${location} has ${file.path} twice, with different deletion vectors.`, {
-      file: location,
-    })
+    const key = pathKey(file)
+    if (seen.has(key)) {
+      const message = `The table at ${location} has ${file.path} twice, with different deletion vectors.`
+      throw corruptTable(message, { file: location })
+    }
+    seen.add(key)
   }
 }

@@ -17,7 +17,7 @@ export const STATS_COLUMNS = 'delta.dataSkippingStatsColumns'
 const DEFAULT_INDEXED_COLUMNS = 32
 const DEFAULT_PREFIX_LENGTH = 32
 
-export interface IndexedColumn {
+interface IndexedColumn {
   readonly path: readonly string[]
   readonly physicalPath: readonly string[]
   readonly type: DataType

@@ -1,5 +1,6 @@
 /** What a file's statistics safely tell, whichever engine wrote them. */
 import { type DataType, type Field, findField, isFloating, isNumeric, isTemporal, type Value } from '../../dsl/types.js'
+import { MAX_LONG } from '../columns/cast-value.js'
 import { compareValues } from '../columns/compare.js'
 import type { RangeFilter, ValueRange } from '../columns/range.js'
 import { parseText } from '../columns/text.js'
@@ -14,7 +15,6 @@ type WithStats = Pick<AddFile, 'stats' | 'deletionVector'>
 
 export const LAST_CHARACTER = '\u{10FFFF}'
 const DOUBLE_DIGITS = 10n ** 15n
-const LONG_MAX = 2n ** 63n - 1n
 /** Until 1972 some zones had offsets with seconds, which Spark left out of its bounds. */
 const WHOLE_MINUTE_OFFSETS_FROM = 64_000_000_000_000n
 
@@ -97,7 +97,7 @@ function safeBound(text: unknown, { type, metadata }: Field, outwards: -1n | 1n)
   const cutSeconds = value < WHOLE_MINUTE_OFFSETS_FROM && /[+-]\d\d:\d\d$/.test(text) ? 60_000_000n : 0n
   // Spark cuts both bounds down to milliseconds.
   const bound = value + outwards * cutSeconds + (outwards > 0 ? 999n : 0n)
-  return bound > LONG_MAX || bound < -LONG_MAX ? undefined : bound
+  return bound > MAX_LONG || bound < -MAX_LONG ? undefined : bound
 }
 
 /** A maximum may be a bare prefix, or end in a mark that some of the text cut off sorts above. */

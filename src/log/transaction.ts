@@ -13,11 +13,11 @@ import { type PropertyChanges, type Revision, reviseTable } from './revise.js'
 import { findSnapshot, loadSnapshot, type Snapshot } from './snapshot.js'
 import { mayMatch } from './statistics.js'
 
-export interface NewTable extends Revision {
+interface NewTable extends Revision {
   readonly fields: readonly Field[]
 }
 
-export interface CommitRequest {
+interface CommitRequest {
   readonly operation: string
   readonly parameters?: StringMap
   readonly metrics?: Readonly<Record<string, number>>

@@ -24,7 +24,7 @@ function isArrow(value: unknown): value is { schema: Schema; batches?: RecordBat
   return typeof getChildAt === 'function' && Array.isArray(schema?.fields)
 }
 
-/** The items in runs, so that a plain iterable costs no promise for each of them. */
+/** The items in runs, so that an array costs no promise for each of them. */
 async function* runsOf(items: Items): AsyncGenerator<Iterable<unknown>> {
   if (Array.isArray(items)) return yield items
   try {

@@ -1,7 +1,7 @@
 import { LakemergeError } from '../../dsl/errors.js'
 import type { SourceReport } from '../table/open-source.js'
 
-export interface Tolerance {
+interface Tolerance {
   readonly ignoreCorruptFiles?: boolean
   readonly ignoreMissingFiles?: boolean
   /** Writes nothing to `badRecordsPath`. */

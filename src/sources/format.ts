@@ -48,7 +48,7 @@ export interface ReadContext extends Expectation {
 }
 
 /** Files whose columns have been settled. */
-export interface FileReader {
+interface FileReader {
   readonly fields: readonly Field[]
   /** Batches of bounded size with exactly `fields`. May be called again. */
   read(file: SourceFile): AsyncIterable<Batch>

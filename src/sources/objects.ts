@@ -7,10 +7,9 @@ import type { BatchStore } from '../run/batch-store.js'
 import type { OpenSource } from '../table/open-source.js'
 import { BATCH_BYTES, BATCH_ROWS, type ReadContext } from './format.js'
 import { faultOptions, flag, name, valueOptions } from './options.js'
-import { asObject } from './records/convert.js'
 import { faultError } from './records/faults.js'
 import { LooseCopier, Unstorable } from './records/from-js.js'
-import type { LooseRecord } from './records/loose.js'
+import { asObject, type LooseRecord } from './records/loose.js'
 import { RecordReader } from './records/record-reader.js'
 
 export const objectOptions = z.object({

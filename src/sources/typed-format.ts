@@ -5,7 +5,7 @@ import { Conformer, checkNames, clash, schemaMismatch, unionOfFields } from './c
 import type { Format, ReadContext, SourceFile } from './format.js'
 import type { OptionsOf, typedOptions } from './options.js'
 
-export interface TypedFile {
+interface TypedFile {
   readonly fields: readonly Field[]
   batches(): AsyncIterable<Batch>
 }

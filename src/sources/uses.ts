@@ -2,7 +2,7 @@
 import type { Expr } from '../../dsl/expression/syntax.js'
 import { childrenOf } from '../../dsl/expression/tree.js'
 
-export interface Use {
+interface Use {
   readonly name: string
   readonly asText: boolean
 }

@@ -17,15 +17,10 @@ import {
 } from '../../columns/time.js'
 import type { Environment } from '../../run/run.js'
 import type { Bound } from '../bound.js'
-import { coerce, constantOf } from '../coerce.js'
+import { constantOf } from '../coerce.js'
 import { strictCall } from '../kernels.js'
 import { byName, type Definition, type Definitions, define, scalar, zoned } from './definition.js'
-import { checkedDate, checkedMicros, zoneFor } from './intervals.js'
-
-/** A timestamp of either kind as it is, and anything else as a TIMESTAMP. */
-export function asTimestamp(bound: Bound, environment: Environment): Bound {
-  return bound.type.kind === 'timestamp_ntz' ? bound : coerce(bound, TIMESTAMP, environment)
-}
+import { asTimestamp, checkedDate, checkedMicros, zoneFor } from './intervals.js'
 
 /** An ISO week belongs to the year of its Thursday. */
 const thursdayOf = (days: number): number => days - weekdayOf(days) + 3

@@ -30,9 +30,9 @@ import {
 import { literal } from '../bound.js'
 import { castTo, coerce, wrongType } from '../coerce.js'
 import { strictCall } from '../kernels.js'
-import { asTimestamp, unitNamed } from './date-parts.js'
+import { unitNamed } from './date-parts.js'
 import { type Definition, type Definitions, define, scalar, zoned } from './definition.js'
-import { checkedDate, checkedMicros, plusMonths, plusTime, zoneFor } from './intervals.js'
+import { asTimestamp, checkedDate, checkedMicros, plusMonths, plusTime, zoneFor } from './intervals.js'
 
 const UNITS: typeof TIME_UNITS = new Map([...TIME_UNITS, ['quarter', ['month', 3n]]])
 

@@ -5,7 +5,7 @@ import type { Bound } from '../bound.js'
 import { coerce } from '../coerce.js'
 import { type Compute, strictCall } from '../kernels.js'
 
-export type Binder = (args: readonly Bound[], environment: Environment, name: string) => Bound
+type Binder = (args: readonly Bound[], environment: Environment, name: string) => Bound
 
 export interface Definition {
   readonly least: number

@@ -34,6 +34,11 @@ export function checkedMicros(micros: bigint): bigint {
   return micros
 }
 
+/** A timestamp of either kind as it is, and anything else as a TIMESTAMP. */
+export function asTimestamp(bound: Bound, environment: Environment): Bound {
+  return bound.type.kind === 'timestamp_ntz' ? bound : coerce(bound, TIMESTAMP, environment)
+}
+
 /** The zone in which a value of this type is read. One without a zone is read as it is. */
 export function zoneFor(type: DataType, { timeZone }: Environment): string {
   return type.kind === 'timestamp' ? timeZone : 'UTC'
@@ -85,7 +90,7 @@ function shifted(name: string, time: Bound, amount: Bound, environment: Environm
       amount.interval === 'month' ? addMonths(days, Number(by)) : days + Number(by / MICROS_PER_DAY)
     return strictCall(name, DATE, [time, amount], (days: number, by: bigint) => checkedDate(move(days, sign * by)))
   }
-  const operand = time.type.kind === 'timestamp_ntz' ? time : coerce(time, TIMESTAMP, environment)
+  const operand = asTimestamp(time, environment)
   const zone = zoneFor(operand.type, environment)
   const result = strictCall(name, operand.type, [operand, amount], (micros: bigint, by: bigint) =>
     amount.interval === 'month' ? plusMonths(micros, Number(sign * by), zone) : plusTime(micros, sign * by, zone),

@@ -1,7 +1,7 @@
 /** Rounding and the usual functions of numbers. */
 import { LakemergeError } from '../../../dsl/errors.js'
-
 import {
+  type DataType,
   DOUBLE,
   decimalType,
   INTEGER,
@@ -70,16 +70,18 @@ function saturatedLong(value: number): bigint {
   return value >= 2 ** 63 ? MAX_LONG : BigInt(Math.max(value, -(2 ** 63)))
 }
 
+/** Spark rounds to a number of places only in decimals, and takes floating-point numbers as these. */
+const FLOATING_AS_DECIMAL: Partial<Record<DataType['kind'], DataType>> = {
+  float: decimalType(14, 7),
+  double: decimalType(30, 15),
+}
+
 function toWhole(rounding: 'floor' | 'ceiling'): Definition {
   return define([1, 2], ([written, places], environment, name) => {
     const operand = asNumber(written, environment)
     const { type } = operand
     if (places !== undefined) {
-      const exact = isFloating(type)
-        ? type.kind === 'float'
-          ? decimalType(14, 7)
-          : decimalType(30, 15)
-        : asDecimalType(type)
+      const exact = FLOATING_AS_DECIMAL[type.kind] ?? asDecimalType(type)
       return rounded(name, castTo(operand, exact, environment), placesOf(places, environment), rounding)
     }
     if (type.kind === 'decimal') return type.scale === 0 ? operand : rounded(name, operand, 0, rounding)

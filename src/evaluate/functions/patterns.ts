@@ -99,8 +99,9 @@ function split(matcher: Matcher, text: string, limit = -1): string[] {
   let at = 0
   while (parts.length !== limit - 1 && matcher.find()) {
     const isAtEdge = matcher.end() === 0 || (matcher.pattern().pattern() === '' && matcher.end() === text.length)
-    if (!isAtEdge) parts.push(text.slice(at, matcher.start()))
-    if (!isAtEdge) at = matcher.end()
+    if (isAtEdge) continue
+    parts.push(text.slice(at, matcher.start()))
+    at = matcher.end()
   }
   return [...parts, text.slice(at)]
 }

@@ -34,16 +34,16 @@ export async function openFiles(
     : await listFiles(paths, general, timeZone, { run, findings })
   const files = found.map((file) => sourceFile(run, file))
 
-  const told = async () =>
+  const detectFormat = async () =>
     files.length > 0 ? formatOfFiles(files) : (formatOfExtension(general.pathGlobFilter ?? paths[0] ?? '') ?? 'csv')
-  const name = spec.format === undefined ? await told() : formatNamed(spec.format)
+  const name = spec.format === undefined ? await detectFormat() : formatNamed(spec.format)
   if (spec.format === undefined) findings.detect('format', name)
   const format: Format = (await FORMATS[name]()).format
-  const preset =
+  const impliesTab =
     spec.format?.toLowerCase() === 'tsv' && !Object.keys(spec.options).some((key) => /^(sep|delimiter)$/i.test(key))
   const options = parseOptions(
     format.options.extend(fileOptions),
-    { ...(preset && { sep: '\t' }), ...spec.options },
+    { ...(impliesTab && { sep: '\t' }), ...spec.options },
     `${name} files`,
   )
 

@@ -1,7 +1,8 @@
 /** Columns from Hive-style folders, as in `country=NO/day=2026-01-31/`. */
-
 import { LakemergeError } from '../../../dsl/errors.js'
 import { type DataType, type Field, field, findField, sameName, typeToSql, type Value } from '../../../dsl/types.js'
+import { NULL_FOLDER } from '../../log/partitions.js'
+import { decodePath } from '../../log/paths.js'
 import { relativeLocation } from '../../storage/location.js'
 import { schemaMismatch } from '../conform.js'
 import type { ReadContext } from '../format.js'
@@ -12,17 +13,10 @@ import { Spelling } from '../text/spelling.js'
 import type { ListedFile } from './list.js'
 import type { FileOptions } from './options.js'
 
-export interface PartitionColumn {
+interface PartitionColumn {
   readonly field: Field
   /** One for each file. */
   readonly values: readonly Value[]
-}
-
-const NULL_FOLDER = '__HIVE_DEFAULT_PARTITION__'
-
-/** Hive escapes only ASCII, and leaves a percent sign that begins no escape. */
-function unescaped(text: string): string {
-  return text.replace(/(?:%[0-9a-f]{2})+/gi, (run) => Buffer.from(run.replaceAll('%', ''), 'hex').toString())
 }
 
 function foldersOf({ base, location }: ListedFile): (readonly [name: string, text: string])[] {
@@ -33,7 +27,7 @@ function foldersOf({ base, location }: ListedFile): (readonly [name: string, tex
     .slice(0, -1)
     .flatMap((folder) => {
       const at = folder.indexOf('=')
-      return at < 1 ? [] : [[unescaped(folder.slice(0, at)), unescaped(folder.slice(at + 1))] as const]
+      return at < 1 ? [] : [[decodePath(folder.slice(0, at)), decodePath(folder.slice(at + 1))] as const]
     })
 }
 

@@ -1,7 +1,7 @@
 /** Loose values as values of any type, exactly. */
 import type { DataType, Field, MapType, Value } from '../../../dsl/types.js'
 import type { Spelling } from '../text/spelling.js'
-import { isList, isMap, isObject, type Loose, type LooseObject, looseJson, looseText } from './loose.js'
+import { asObject, isList, isMap, isObject, type Loose, type LooseObject, looseJson } from './loose.js'
 import { scalarConverter } from './scalars.js'
 import type { RecordRules, Shape } from './shape.js'
 import { toVariant } from './variant.js'
@@ -112,11 +112,6 @@ function structConverter({ fields }: { fields: readonly Field[] }, path: string,
     })
     return struct
   }
-}
-
-export function asObject(value: Loose): LooseObject | undefined {
-  if (isMap(value)) return { names: [...value.keys()].map(looseText), values: [...value.values()] }
-  return isObject(value) ? value : undefined
 }
 
 function mapConverter(type: MapType, path: string, how: Conversion, shape?: Shape) {

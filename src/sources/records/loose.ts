@@ -14,7 +14,7 @@ export type Loose =
   | ReadonlyMap<Loose, Loose>
 
 /** A number as it was written, which a JS number might not hold. */
-export interface Numeral {
+interface Numeral {
   readonly numeral: string
 }
 
@@ -53,6 +53,12 @@ export function isMap(value: Loose): value is ReadonlyMap<Loose, Loose> {
   return value instanceof Map
 }
 
+/** An object as it is, and a map with its keys as names. */
+export function asObject(value: Loose): LooseObject | undefined {
+  if (isMap(value)) return { names: [...value.keys()].map(looseText), values: [...value.values()] }
+  return isObject(value) ? value : undefined
+}
+
 /** A scalar as plain text, and anything else as JSON. */
 export function looseText(value: Loose): string {
   if (typeof value !== 'object' || value === null) return String(value)
@@ -63,9 +69,9 @@ export function looseText(value: Loose): string {
 
 export function looseJson(value: Loose): string {
   if (isList(value)) return `[${value.map(looseJson).join(',')}]`
-  if (isMap(value)) return looseJson({ names: [...value.keys()].map(looseText), values: [...value.values()] })
-  if (isObject(value)) {
-    return `{${value.names.map((name, i) => `${JSON.stringify(name)}:${looseJson(value.values[i])}`).join(',')}}`
+  const object = asObject(value)
+  if (object !== undefined) {
+    return `{${object.names.map((name, i) => `${JSON.stringify(name)}:${looseJson(object.values[i])}`).join(',')}}`
   }
   const text = looseText(value)
   const isText = typeof value === 'string' || value instanceof Date || value instanceof Uint8Array

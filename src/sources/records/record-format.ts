@@ -3,7 +3,7 @@ import type { Format, ReadContext, SourceFile } from '../format.js'
 import { type RecordChunks, type RecordOptions, RecordReader } from './record-reader.js'
 import type { RecordRules } from './shape.js'
 
-export interface RecordSyntax<Options> {
+interface RecordSyntax<Options> {
   /** Called once to settle the columns, and again for each read. */
   records(file: SourceFile, options: Options, context: ReadContext): RecordChunks
   rules(options: Options): RecordRules

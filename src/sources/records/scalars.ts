@@ -8,7 +8,7 @@ import type { Spelling, Style } from '../text/spelling.js'
 import { isNumeral, type Loose, looseText } from './loose.js'
 
 /** Takes a value that is not null. Undefined if it does not fit exactly. */
-export type ScalarConverter = (value: Loose) => Value | undefined
+type ScalarConverter = (value: Loose) => Value | undefined
 
 /** Half of a surrogate pair, which UTF-8 cannot hold. */
 const BROKEN_CHARACTER = /\p{Cs}/u

@@ -1,7 +1,7 @@
 /** Loose values in the Variant binary encoding of Parquet and Delta. */
 import { MAX_PRECISION } from '../../../dsl/types.js'
 import { splitDecimal } from '../../columns/decimal.js'
-import { isList, isMap, isObject, type Loose, type LooseObject, looseText } from './loose.js'
+import { asObject, isList, isObject, type Loose, type LooseObject, looseText } from './loose.js'
 
 const Primitive = { null: 0, true: 1, false: 2, int8: 3, double: 7, decimal4: 8, timestamp: 12, binary: 15, string: 16 }
 const SHORT_STRING = 1
@@ -68,8 +68,8 @@ function encode(value: Loose, keys: Map<string, number>): Buffer {
     if (Number.isNaN(value.getTime())) return primitive(Primitive.null)
     return primitive(Primitive.timestamp, littleEndian([BigInt(value.getTime()) * 1000n], 8))
   }
-  if (isMap(value)) return encodeObject({ names: [...value.keys()].map(looseText), values: [...value.values()] }, keys)
-  if (isObject(value)) return encodeObject(value, keys)
+  const object = asObject(value)
+  if (object !== undefined) return encodeObject(object, keys)
   if (!isList(value)) return encodeNumber(looseText(value))
   const { width, bytes } = withOffsets(value.map((item) => encode(item, keys)))
   const isLarge = value.length > 255

@@ -14,7 +14,7 @@ import { partitionRows } from '../partition-rows.js'
 import type { Plan } from '../plan.js'
 import { fileSizeOf } from '../writer.js'
 
-export interface OptimizeSpec {
+interface OptimizeSpec {
   /** Over partition columns. */
   readonly where?: Expr
   /** In bytes. */

@@ -17,7 +17,7 @@ import { baseName, joinLocation, parentOf, relativeLocation } from '../../storag
 import type { FileInfo } from '../../storage/storage.js'
 import { isBystander } from '../bystanders.js'
 
-export interface VacuumSpec {
+interface VacuumSpec {
   /** By default the table's `delta.deletedFileRetentionDuration`. */
   readonly retainMs?: number
   /** False allows a shorter time than the table's. */

@@ -18,7 +18,7 @@ import {
 const MAX_BYTES = 4 * LIMITS.recordBytes
 
 /** The memory that the builders of one batch have taken. */
-export interface Meter {
+interface Meter {
   bytes: number
 }
 

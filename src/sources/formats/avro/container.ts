@@ -13,7 +13,7 @@ const CODECS = new Map<string, Codec>([
   ['zstandard', 'zstd'],
 ])
 
-export interface Block {
+interface Block {
   readonly rowCount: number
   readonly bytes: Uint8Array
 }

@@ -1,8 +1,8 @@
+import { isObject } from '../../../log/json.js'
 import type { Schema } from './schema.js'
 
 /** A field's default in Avro's binary encoding, so that it is read as any value is. Undefined if it does not fit. */
 export function encodeDefault(schema: Schema, json: unknown): Buffer | undefined {
-  const isObject = typeof json === 'object' && json !== null && !Array.isArray(json)
   switch (schema.kind) {
     case 'null':
       return json === null ? Buffer.alloc(0) : undefined
@@ -29,12 +29,12 @@ export function encodeDefault(schema: Schema, json: unknown): Buffer | undefined
     case 'array':
       return Array.isArray(json) ? counted(json.map((item) => encodeDefault(schema.items, item))) : undefined
     case 'map': {
-      if (!isObject) return undefined
+      if (!isObject(json)) return undefined
       const entries = Object.entries(json)
       return counted(entries.map(([key, item]) => joined([sized(Buffer.from(key)), encodeDefault(schema.items, item)])))
     }
     case 'record': {
-      if (!isObject) return undefined
+      if (!isObject(json)) return undefined
       const given = new Map(Object.entries(json))
       const values = schema.fields.map(({ name, fallback }) => (given.has(name) ? given.get(name) : fallback))
       return joined(schema.fields.map((each, i) => encodeDefault(each.schema, values[i])))

@@ -1,4 +1,5 @@
 /** Avro's binary encoding of single values. */
+import { asBuffer } from '../../../columns/text.js'
 
 /** Items that take no bytes, such as nulls, which one block may hold. */
 const FREE_ITEMS = 2 ** 20
@@ -18,7 +19,7 @@ export class Input {
   #itemsLeft: number
 
   constructor(bytes: Uint8Array) {
-    this.bytes = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length)
+    this.bytes = asBuffer(bytes)
     this.#itemsLeft = bytes.length + FREE_ITEMS
   }
 

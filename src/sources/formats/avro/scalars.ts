@@ -1,4 +1,6 @@
 /** Decoders of Avro's single values, with the promotions that its specification allows. */
+import { formatDecimal } from '../../../../dsl/expression/number-text.js'
+import { floorDivide } from '../../../columns/time.js'
 import type { Builder } from './builders.js'
 import type { Input } from './input.js'
 import { type Scalar, timestampUnit } from './schema.js'
@@ -73,7 +75,7 @@ function longDecoder(unit: string | undefined, out: Builder): Decoder {
   return (input) => {
     const at = out.add()
     const count = input.bigint()
-    const micros = unit === 'millis' ? count * 1000n : (count < 0n ? count - 999n : count) / 1000n
+    const micros = unit === 'millis' ? count * 1000n : floorDivide(count, 1000n)
     if (micros !== BigInt.asIntN(64, micros)) throw new Error(`the timestamp of ${count} ms is out of range`)
     slots.view.setBigInt64(at, micros, true)
   }
@@ -86,7 +88,7 @@ function decimalDecoder(size: number | undefined, decimal: NonNullable<Scalar['d
     const unscaled = twosComplement(input, size ?? input.int())
     if (unscaled >= bound || unscaled <= -bound) throw new Error(`a decimal has more than its ${precision} digits`)
     if (out.type.kind === 'string') {
-      const text = Buffer.from(decimalText(unscaled, scale))
+      const text = Buffer.from(formatDecimal(unscaled, scale))
       out.addBytes(text, 0, text.length)
     } else {
       const at = out.add()
@@ -100,9 +102,4 @@ function twosComplement(input: Input, length: number): bigint {
   const start = input.advance(length)
   if (length <= 6) return length === 0 ? 0n : BigInt(input.bytes.readIntBE(start, length))
   return BigInt.asIntN(8 * length, BigInt(`0x${input.bytes.toString('hex', start, input.at)}`))
-}
-
-function decimalText(unscaled: bigint, scale: number): string {
-  const digits = (unscaled < 0n ? -unscaled : unscaled).toString().padStart(scale + 1, '0')
-  return (unscaled < 0n ? '-' : '') + (scale === 0 ? digits : `${digits.slice(0, -scale)}.${digits.slice(-scale)}`)
 }

@@ -1,4 +1,5 @@
 import { Decompress, decompress } from 'fzstd'
+import { asBuffer } from '../../../columns/text.js'
 
 const MAGIC = 0xfd2fb528
 const SKIPPABLE_MAGIC = 0x184d2a5
@@ -15,7 +16,7 @@ interface Frame {
 
 /** The decoder allocates whatever a frame's header asks for, so each header is checked first. */
 export function decodeZstd(input: Uint8Array, emit: (part: Uint8Array) => void, limit: number): void {
-  let rest = Buffer.from(input.buffer, input.byteOffset, input.length)
+  let rest = asBuffer(input)
   while (rest.length > 0) {
     if (rest.readUInt32LE(0) >>> 4 === SKIPPABLE_MAGIC) {
       rest = rest.subarray(8 + rest.readUInt32LE(4))

@@ -18,7 +18,7 @@ const MAX_STRIPE_BYTES = 2 ** 31 - 1
 const TAIL_BYTES = 16 * 1024
 const MOST_ROWS = 4096
 
-export interface OrcFile {
+interface OrcFile {
   readonly fields: readonly Field[]
   batches(): AsyncIterable<Batch>
 }

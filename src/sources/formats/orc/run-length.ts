@@ -2,7 +2,7 @@
 import { wordsOf } from '../../../columns/column.js'
 import type { OrcStream } from './stream.js'
 
-export type ByteReader = (count: number) => Uint8Array
+type ByteReader = (count: number) => Uint8Array
 export type IntegerReader = (count: number) => BigInt64Array
 
 export function byteReader(stream: OrcStream): ByteReader {

@@ -1,3 +1,4 @@
+import { joinBytes } from '../../../columns/bytes.js'
 import type { Decompressor } from '../codecs/decompress.js'
 
 export interface Compression {
@@ -36,13 +37,7 @@ export class OrcStream {
       this.#at += part.length
       missing -= part.length
     }
-    const copy = new Uint8Array(length)
-    let filled = 0
-    for (const part of parts) {
-      copy.set(part, filled)
-      filled += part.length
-    }
-    return copy
+    return joinBytes(parts)
   }
 
   whole(limit: number): Uint8Array {

@@ -17,7 +17,11 @@ const NIL = 'xsi:nil'
 /** A name that occurs more than once holds a list. */
 export function objectOf(element: XmlElement, naming: Naming): LooseObject {
   const members = new Map<string, Loose[]>()
-  const add = (name: string, value: Loose): void => void (members.get(name)?.push(value) ?? members.set(name, [value]))
+  const add = (name: string, value: Loose): void => {
+    const earlier = members.get(name)
+    if (earlier === undefined) members.set(name, [value])
+    else earlier.push(value)
+  }
   const local = (name: string): string => (naming.ignoreNamespace ? name.slice(name.indexOf(':') + 1) : name)
   for (const name of attributeNames(element, naming))
     add(naming.attributePrefix + local(name), scalarOf(element.attributes[name], naming))

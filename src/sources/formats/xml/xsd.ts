@@ -14,7 +14,7 @@ const REFERENCES =
   /<!--[\s\S]*?-->|(<(?:[\w.-]+:)?(?:include|import|redefine)\s[^<>]*?schemaLocation\s*=\s*)(["'])([^<>]*?)\2/g
 
 /** The same rows, with a fault in place of each that the schema does not allow. */
-export type Validator = (rows: readonly XmlRow[]) => Promise<XmlRow[]>
+type Validator = (rows: readonly XmlRow[]) => Promise<XmlRow[]>
 
 export async function loadValidator(run: Run, path: string): Promise<Validator> {
   const [schema, ...preload] = await schemaFiles(run, resolveLocation(path))
