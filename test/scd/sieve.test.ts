@@ -13,7 +13,9 @@ test('equalRows agrees with the comparator', () => {
   const property = fc.property(anyRows, fc.array(fc.nat()), fc.boolean(), ({ fields, rows: all }, picks, hasNulls) => {
     const rows = hasNulls ? all : all.filter((row) => !row.includes(null))
     const { columns } = batchOf(fields, rows)
-    const leftRows = Int32Array.from(rows, (_, row) => (picks[row] ?? row + 1) % (rows.length + 1)).map((row) => row - 1)
+    const leftRows = Int32Array.from(rows, (_, row) => (picks[row] ?? row + 1) % (rows.length + 1)).map(
+      (row) => row - 1,
+    )
     const isEqual = (left, row) => left >= 0 && columns.every((each) => comparator(each, each)(left, row) === 0)
     expect([...equalRows(columns, leftRows, columns)]).toEqual([...leftRows].map((left, row) => +isEqual(left, row)))
   })
@@ -50,7 +52,10 @@ test('snapshots of several files follow the model, in any order and memory', asy
       if (hasRowTwice) rows.push(rows[9])
       const folder = scratch()
       for (let file = 0; file < files; file++) {
-        const some = rows.slice(Math.floor((file * rows.length) / files), Math.floor(((file + 1) * rows.length) / files))
+        const some = rows.slice(
+          Math.floor((file * rows.length) / files),
+          Math.floor(((file + 1) * rows.length) / files),
+        )
         writeFileSync(join(folder, `${file}.jsonl`), some.map((row) => JSON.stringify(row)).join('\n'))
       }
       const result = await table[kind](Source.from(folder, { schema: 'id INT, shelf INT, note STRING' }))
