@@ -9,7 +9,7 @@ import type { Field } from '../../dsl/types.js'
 import { type Batch, sliceRows } from '../columns/batch.js'
 import { toRows } from '../columns/plain.js'
 import { checkAborted, type Run } from '../run/run.js'
-import { resolveLocation } from '../storage/location.js'
+import { locationOfPath } from '../storage/location.js'
 import { type ReadTableOptions, readTable } from '../table/read.js'
 import { pick, wrongCall } from './arguments.js'
 import type { AnyRow, ReadOptions } from './options.js'
@@ -41,7 +41,7 @@ export interface Rows {
 
 export async function openRows(path: string, options: ReadOptions): Promise<Rows> {
   const run = startCall('read()', readShape, options)
-  const location = resolveLocation(path)
+  const location = locationOfPath(path)
   const version: ReadTableOptions = {
     ...pick(options, ['timestampAsOf', 'startingTimestamp', 'endingTimestamp']),
     versionAsOf: ifGiven(options.versionAsOf, BigInt),

@@ -7,7 +7,7 @@ import { COMMIT_KEYS, pick, WRITE_KEYS } from '../api/arguments.js'
 import { copyOfSpec } from '../api/copy.js'
 import type { Loading } from '../api/load.js'
 import type { JobOptions, RunOptions } from '../api/options.js'
-import { locationOfPath } from '../api/paths.js'
+import { locationOfPath } from '../storage/location.js'
 import { longNumber, pairs, type SharedFlags, wholeNumber, withMemoryLimit, withTimeZone } from './flags.js'
 import type { Terminal } from './terminal.js'
 

@@ -1,8 +1,9 @@
 /** Writes a classic checkpoint, or a V2 one with sidecars where the table's policy says so. */
 import { randomUUID } from 'node:crypto'
 import { type Field, field, type StructType, structType } from '../../dsl/types.js'
+import type { Batch } from '../columns/batch.js'
 import { columnFrom } from '../columns/values.js'
-import { ParquetWriter } from '../parquet/writer.js'
+import { writeParquet } from '../parquet/writer.js'
 import type { Run } from '../run/run.js'
 import { addressOf, baseName } from '../storage/location.js'
 import type { FileInfo } from '../storage/storage.js'
@@ -91,8 +92,7 @@ async function writeActions(
   const typed = isOn(snapshot, 'delta.checkpoint.writeStatsAsStruct', !hasJson) ? typedColumns(snapshot) : undefined
   const addFields = (ADD_FIELD.type as StructType).fields.filter(({ name }) => hasJson || name !== 'stats')
   const fields = [field('add', structType([...addFields, ...(typed?.fields ?? [])])), REMOVE_FIELD, ...otherFields]
-  const writer = new ParquetWriter(run, location, fields)
-  try {
+  function* batches(): Iterable<Batch> {
     for (let start = 0; start < actions.length; start += ROWS_PER_BATCH) {
       const rows = actions
         .slice(start, start + ROWS_PER_BATCH)
@@ -103,11 +103,8 @@ async function writeActions(
           rows.map((row) => valueOfMember(memberAt(row, name), type)),
         ),
       )
-      await writer.write({ fields, columns, length: rows.length })
+      yield { fields, columns, length: rows.length }
     }
-    return (await writer.close()).file
-  } catch (thrown) {
-    await writer.abort()
-    throw thrown
   }
+  return writeParquet(run, location, fields, batches())
 }

@@ -29,12 +29,14 @@ interface CommitRequest {
 }
 
 const EVERY_ROW: RangeFilter = () => true
+/** A filter holds the keys of one partition of a source. With more of them, the whole table counts as read. */
+const MOST_FILTERS = 4
 
 /** One serialisable change to a table. It records what it reads, so that its commit can tell what conflicts. */
 export class Transaction {
   #table: TableDefinition | undefined
   #isCommitted = false
-  readonly #filters: RangeFilter[] = []
+  #filters: RangeFilter[] = []
   readonly #filesRead = new Set<AddFile>()
   readonly #appIds = new Set<string>()
   readonly #txns = new Map<string, bigint>()
@@ -101,7 +103,8 @@ export class Transaction {
   /** The files that may hold matching rows. They, and any that the filter would match, count as read. */
   files(filter: RangeFilter = EVERY_ROW): AddFile[] {
     const { snapshot } = this
-    this.#filters.push(filter)
+    const readsAll = this.#filters[0] === EVERY_ROW || this.#filters.length === MOST_FILTERS
+    this.#filters = readsAll ? [EVERY_ROW] : [...this.#filters, filter]
     const files = snapshot?.files.filter((file) => mayMatch(this.#tableOfFilters(snapshot), file, filter)) ?? []
     for (const file of files) this.#filesRead.add(file)
     return files

@@ -32,7 +32,7 @@ export async function planMerge(
     for await (const batch of source.batches()) yield project(batch, fields)
   }
 
-  const meter = new MergeMeter(run)
+  const meter = new MergeMeter()
   const changes = new RowChanges(run)
   try {
     const merger = new Merger(tx, merge, condition, changes, spec.skipUnchanged)

@@ -1,7 +1,6 @@
 /** The commit record of a merge, in Spark's form and under its names. */
 import { printExpression } from '../../dsl/expression/print.js'
 import type { Clause, MergeSpec } from '../../dsl/spec/spec.js'
-import type { Run } from '../run/run.js'
 import type { RowChanges } from '../table/changes.js'
 import type { WriteMetrics } from '../table/plan.js'
 
@@ -60,8 +59,6 @@ export class MergeMeter {
   #sourceRows = 0
   #sourceEnd = this.#start
 
-  constructor(readonly run: Run) {}
-
   get sourceRows(): number {
     return this.#sourceRows
   }
@@ -71,7 +68,6 @@ export class MergeMeter {
     this.#sourceRows = 0
     for await (const batch of batches) {
       this.#sourceRows += batch.length
-      this.run.onProgress({ phase: 'read', rows: this.#sourceRows, files: 0 })
       yield batch
     }
     this.#sourceEnd = performance.now()

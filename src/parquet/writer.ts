@@ -156,6 +156,23 @@ export class ParquetWriter {
   }
 }
 
+/** Writes a whole file. After a failure none of it is left. */
+export async function writeParquet(
+  run: Run,
+  location: string,
+  fields: readonly Field[],
+  batches: Iterable<Batch> | AsyncIterable<Batch>,
+): Promise<FileInfo> {
+  const writer = new ParquetWriter(run, location, fields)
+  try {
+    for await (const batch of batches) await writer.write(batch)
+    return (await writer.close()).file
+  } catch (error) {
+    await writer.abort()
+    throw error
+  }
+}
+
 function unionOf(ranges: readonly ValueRange[]): ValueRange {
   const total = (count: 'nullCount' | 'rowCount'): number | undefined =>
     ranges.some((range) => range[count] === undefined)

@@ -10,6 +10,8 @@ export interface Progress {
   /** Files finished so far in this phase. */
   readonly files: number
   readonly totalFiles?: number
+  /** How much of this pass over the data is done, from 0 to 1. A phase may take several passes. */
+  readonly share?: number
 }
 
 /** What gives an expression its meaning, apart from the rows. */

@@ -40,7 +40,7 @@ export function forBlankSource(spec: ScdSpec, { fields }: OpenSource): ScdSpec {
 /** Works out the row changes of an SCD1, SCD2 or SCD3 run, and those of its ledger. Nothing is written. */
 export async function planScd(tx: Transaction, source: OpenSource, job: Spec & { operation: ScdSpec }): Promise<Plan> {
   const { run } = tx
-  const meter = new MergeMeter(run)
+  const meter = new MergeMeter()
   const spec = source.isBlank ? forBlankSource(job.operation, source) : job.operation
   prepareTable(tx, source.fields, { ...job, operation: spec })
   const layout = layoutOf(tx.table.fields, source.fields, spec, { timeZone: run.timeZone, ...job.options })

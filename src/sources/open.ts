@@ -8,6 +8,7 @@ import { namesTable, openTable } from './delta.js'
 import { expectationOf } from './expectation.js'
 import { openFiles } from './files/open-files.js'
 import type { Expectation, OpenSettings } from './format.js'
+import { ReadProgress } from './progress.js'
 import { selectFrom } from './select.js'
 
 export async function openSource(
@@ -36,21 +37,29 @@ async function openInput(
   settings: OpenSettings,
 ): Promise<OpenSource & { isFiltered?: boolean }> {
   if ('data' in spec.input)
-    return (await import('./data.js')).openData(run, spec.input.data, spec, expectation, settings)
+    return counted(run, await (await import('./data.js')).openData(run, spec.input.data, spec, expectation, settings))
   const { paths } = spec.input
   if (settings.listed === undefined && (await namesTable(run, paths, spec.format))) {
-    return openTable(run, paths, spec, expectation)
+    return counted(run, await openTable(run, paths, spec, expectation))
   }
   return openFiles(run, paths, spec, expectation, settings)
 }
 
+/** For input whose size is not known. */
+function counted<Input extends OpenSource>(run: Run, input: Input): Input {
+  async function* batches(): AsyncGenerator<Batch> {
+    const progress = new ReadProgress(run)
+    for await (const batch of input.batches()) {
+      progress.addRows(batch.length)
+      yield batch
+    }
+  }
+  return { ...input, batches }
+}
+
 async function* watched(run: Run, batches: AsyncIterable<Batch>): AsyncGenerator<Batch> {
-  let rows = 0
   for await (const batch of batches) {
     checkAborted(run)
-    if (batch.length === 0) continue
-    rows += batch.length
-    run.onProgress({ phase: 'read', rows, files: 0 })
-    yield batch
+    if (batch.length > 0) yield batch
   }
 }

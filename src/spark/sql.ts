@@ -2,6 +2,7 @@
 import { literalOf } from '../../dsl/expression/literal.js'
 import { printExpression, printText } from '../../dsl/expression/print.js'
 import type { Expr } from '../../dsl/expression/syntax.js'
+import { mapLeaves } from '../../dsl/expression/tree.js'
 import { backquote, type DataType, type Field, typeToSql } from '../../dsl/types.js'
 import type { Environment } from '../run/run.js'
 
@@ -48,13 +49,7 @@ export function optionsList(options: Readonly<Record<string, string>>): string {
 
 /** With each parameter as a literal. The expression must have been bound, which finds those without a value. */
 export function expressionSql(expr: Expr, { vars }: Environment): string {
-  const fill = (node: Expr): Expr => {
-    if (node.kind === 'parameter') return literalOf(vars.get(node.name))
-    if ('args' in node) return { ...node, args: node.args.map(fill) }
-    if ('left' in node) return { ...node, left: fill(node.left), right: fill(node.right) }
-    return 'operand' in node ? { ...node, operand: fill(node.operand) } : node
-  }
-  return printExpression(fill(expr))
+  return printExpression(mapLeaves(expr, (leaf) => (leaf.kind === 'parameter' ? literalOf(vars.get(leaf.name)) : leaf)))
 }
 
 export function allOf(conditions: readonly string[]): string {

@@ -1,3 +1,4 @@
+import { homedir } from 'node:os'
 import path from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { LakemergeError, messageOf } from '../../dsl/errors.js'
@@ -30,6 +31,11 @@ export function resolveLocation(pathOrUrl: string, baseFolder?: string): string 
   if (address) return joinLocation(locationOf({ ...withoutCredentials(address), key: '' }), address.key)
   if (baseFolder === undefined || path.isAbsolute(pathOrUrl)) return path.resolve(pathOrUrl)
   return joinLocation(resolveLocation(baseFolder), pathOrUrl)
+}
+
+/** The location of a path in a spec, a call or a flag, where no shell may have expanded `~/`. */
+export function locationOfPath(given: string, folder?: string): string {
+  return resolveLocation(given.startsWith('~/') ? homedir() + given.slice(1) : given, folder)
 }
 
 function pathOfFileUrl(url: string): string {

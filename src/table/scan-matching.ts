@@ -16,6 +16,8 @@ export async function* scanMatching(
   for await (const part of scanFiles(tx.run, tx.table, files, fields, filter)) {
     yield part
     rows += part.batch.length
-    tx.run.onProgress({ phase: 'match', rows, files: begun.add(part.file).size - 1, totalFiles: files.length })
+    const done = begun.add(part.file).size - 1 + part.shareOfFile
+    const totalFiles = files.length
+    tx.run.onProgress({ phase: 'match', rows, files: Math.floor(done), totalFiles, share: done / totalFiles })
   }
 }

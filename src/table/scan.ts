@@ -16,6 +16,8 @@ import { TableFile } from './table-file.js'
 /** The live rows of one row group, of which there is at least one. */
 export interface TablePart {
   readonly file: AddFile
+  /** How much of the file lies in this row group and those before it, from 0 to 1. */
+  readonly shareOfFile: number
   /** Of each row in its file. */
   readonly positions: Indices
   readonly batch: Batch
@@ -64,6 +66,7 @@ async function readPart(file: TableFile, group: number, fields: readonly Field[]
   const positions = shifted(live ?? allRows(rowCount), firstRow)
   return {
     file: file.action,
+    shareOfFile: (firstRow + rowCount) / file.rowCount,
     positions,
     batch,
     readStored: readerOf(file, group),

@@ -87,7 +87,7 @@ class Writer {
   readonly #rows: RowSink
   /** Absent when readers can tell the changes from whole files that come and go. */
   readonly #feed: RowSink | undefined
-  readonly #progress = { rows: 0, files: 0 }
+  readonly #progress = { rows: 0, files: 0, partsOfFiles: 0 }
   #totalFiles: number | undefined
 
   constructor(
@@ -159,19 +159,22 @@ class Writer {
 
   async #rewrite(files: readonly AddFile[]): Promise<void> {
     for (const file of files) this.actions.remove(file)
-    const seen = new Set<AddFile>()
-    for await (const { file, batch } of scanFiles(this.run, this.table, files, this.#rows.fields)) {
+    let [current, reached]: [AddFile | undefined, number] = [undefined, 0]
+    for await (const { file, batch, shareOfFile } of scanFiles(this.run, this.table, files, this.#rows.fields)) {
       await this.#rows.add(batch)
       this.actions.rowsCopied += batch.length
-      this.#advance(batch.length, seen.has(file) ? 0 : 1)
-      seen.add(file)
+      if (file !== current) this.#progress.files++
+      this.#advance(batch.length, shareOfFile - (file === current ? reached : 0))
+      current = file
+      reached = shareOfFile
     }
   }
 
   async #edit(changes: FileChanges): Promise<void> {
     const file = await TableFile.open(this.run, this.table, changes.file)
     await (isActive(this.table, 'deletionVectors') ? this.#markRows(file, changes) : this.#replace(file, changes))
-    this.#advance(0, 1)
+    this.#progress.files++
+    this.#advance(0)
   }
 
   /** Leaves the file as it is, marks the changed rows in a deletion vector, and writes the updated ones anew. */
@@ -179,7 +182,7 @@ class Writer {
     for (let group = 0; group < file.rowGroups.length; group++) {
       const edit = await readEdit(file, group, changes, this.rules)
       await this.#append(file, edit, await this.#recordEdit(file, edit))
-      this.#advance(updatedRows(edit).length + edit.deleted.length)
+      this.#advance(updatedRows(edit).length + edit.deleted.length, 1 / file.rowGroups.length)
     }
     const gone = concatIndices([await file.deletedPositions(), changes.touched]).sort()
     if (gone.length === file.rowCount) this.actions.remove(file.action)
@@ -199,7 +202,7 @@ class Writer {
       await this.#append(file, moving)
       const carried = await carryGroup(file, staying, open)
       this.actions.rowsCopied += carried - updatedRows(staying).length
-      this.#advance(file.rowGroups[group].rowCount)
+      this.#advance(file.rowGroups[group].rowCount, 1 / file.rowGroups.length)
     }
     await replacement?.close()
     this.actions.remove(file.action)
@@ -231,12 +234,15 @@ class Writer {
     await this.#feed?.add(withChangeType(rows, type))
   }
 
-  #advance(rows: number, files = 0): void {
+  #advance(rows: number, partOfFile = 0): void {
     checkAborted(this.run)
-    this.#progress.rows += rows
-    this.#progress.files += files
+    const progress = this.#progress
+    progress.rows += rows
+    progress.partsOfFiles += partOfFile
     this.#totalFiles ??= this.changes.editedFiles.length + this.changes.rewrittenFiles.length
-    this.run.onProgress({ phase: 'write', ...this.#progress, totalFiles: this.#totalFiles || undefined })
+    const totalFiles = this.#totalFiles
+    const totals = totalFiles > 0 && { totalFiles, share: Math.min(1, progress.partsOfFiles / totalFiles) }
+    this.run.onProgress({ phase: 'write', rows: progress.rows, files: progress.files, ...totals })
   }
 }
 

@@ -5,7 +5,7 @@ import type { Batch } from '../columns/batch.js'
 import { layoutOf } from '../columns/column.js'
 import { toPlain } from '../columns/plain.js'
 import { valueReader } from '../columns/values.js'
-import { ParquetWriter } from '../parquet/writer.js'
+import { writeParquet } from '../parquet/writer.js'
 import type { Run } from '../run/run.js'
 import type { DataOptions } from './options.js'
 
@@ -33,18 +33,8 @@ export async function writeFile(
   fields: readonly Field[],
   batches: AsyncIterable<Batch>,
 ): Promise<void> {
-  if (format !== 'parquet') {
-    await run.storage.write(location, textOf(format, fields, batches))
-    return
-  }
-  const writer = new ParquetWriter(run, location, fields)
-  try {
-    for await (const batch of batches) await writer.write(batch)
-    await writer.close()
-  } catch (error) {
-    await writer.abort()
-    throw error
-  }
+  if (format === 'parquet') await writeParquet(run, location, fields, batches)
+  else await run.storage.write(location, textOf(format, fields, batches))
 }
 
 async function* textOf(

@@ -7,7 +7,7 @@ import type { Spec } from '../../dsl/spec/spec.js'
 import { escapeVariables } from '../../dsl/spec/variables.js'
 import { findField, sameName } from '../../dsl/types.js'
 import { newRun, type Run } from '../run/run.js'
-import { joinLocation, resolveLocation } from '../storage/location.js'
+import { joinLocation, locationOfPath } from '../storage/location.js'
 import { openStorage } from '../storage/open.js'
 import { type Generated, generateFor } from './generate.js'
 import { type GenerateOptions, generateShape } from './options.js'
@@ -21,7 +21,7 @@ const TABLE_OPTIONS = ['kind', 'keys', 'sequenceBy', 'snapshots'] as const
 export async function generateFiles(options: GenerateOptions): Promise<Generated> {
   try {
     const { spec: given } = checkedOptions(generateShape, options, 'generateFiles')
-    const spec = given === undefined ? undefined : parseSpec(given, resolveLocation)
+    const spec = given === undefined ? undefined : parseSpec(given, locationOfPath)
     const { storage, ...settings } = spec?.settings ?? {}
     return await generateIn(newRun(openStorage(storage), { ...settings, signal: options.signal }), spec, options)
   } catch (error) {
@@ -41,7 +41,7 @@ export async function generateIn(run: Run, spec: Spec | undefined, options: Gene
   }
   const job = specFor(options)
   const generated = await generateFor(run, parseSpec(job), { ...options, schema: undefined })
-  const path = joinLocation(resolveLocation(options.out), 'spec.yaml')
+  const path = joinLocation(locationOfPath(options.out), 'spec.yaml')
   const { stringify } = await import('yaml')
   const text = stringify(job, (_, value) => (typeof value === 'string' ? escapeVariables(value) : value), {
     lineWidth: 0,

@@ -10,7 +10,7 @@ import { columnFrom } from '../columns/values.js'
 import { BatchStore } from '../run/batch-store.js'
 import { checkAborted, type Run } from '../run/run.js'
 import { openSource } from '../sources/open.js'
-import { joinLocation, resolveLocation } from '../storage/location.js'
+import { joinLocation, locationOfPath } from '../storage/location.js'
 import { checkWritable, writeFile } from './files.js'
 import { Lives, type Size } from './lives.js'
 import { type ModelRow, modelBatches } from './model.js'
@@ -169,7 +169,7 @@ async function sourceFields(run: Run, spec: Spec, schema: string | undefined): P
 }
 
 async function emptyFolder(run: Run, out: string): Promise<string> {
-  const folder = resolveLocation(out)
+  const folder = locationOfPath(out)
   for await (const _ of run.storage.list(folder, { recursive: true })) {
     const hint = 'Choose a new folder, or empty this one.'
     throw new LakemergeError('INVALID_OPTION', 'The folder for generated data already holds files.', {

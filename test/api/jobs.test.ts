@@ -143,6 +143,17 @@ test('an abort leaves the table as it was', async () => {
   expect(readdirSync(at('t'), { recursive: true })).toEqual(before)
 })
 
+test('each pass over files reports a share that grows to the whole', async () => {
+  const { at, table } = await counters({ 'a.csv': 'id,n\n1,5\n', 'b.csv': 'id,n\n2,6\n' })
+  const reports = []
+  await upsert(table, at('*.csv')).execute({ onProgress: (progress) => reports.push(progress) })
+  const lastOf = (phase) => reports.findLast((each) => each.phase === phase)
+  expect(reports).toContainEqual({ phase: 'read', rows: 1, files: 1, totalFiles: 2, share: 0.5 })
+  expect(lastOf('read')).toEqual({ phase: 'read', rows: 2, files: 2, totalFiles: 2, share: 1 })
+  expect(lastOf('match')).toEqual({ phase: 'match', rows: 1, files: 1, totalFiles: 1, share: 1 })
+  expect(lastOf('write')).toEqual({ phase: 'write', rows: 2, files: 1, totalFiles: 1, share: 1 })
+})
+
 test("whatever a caller's own code throws arrives as the cause of a LakemergeError", async () => {
   const { table } = await counters()
   const cause = new Error('the feed broke')

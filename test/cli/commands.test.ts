@@ -280,7 +280,7 @@ function newBar() {
   return { stream, bar: new ProgressBar(stream) }
 }
 
-test('work on one file shows its rows and its time, even while nothing is reported', () => {
+test('work of unknown size shows its rows and its time, even while nothing is reported', () => {
   const { stream, bar } = newBar()
   const line = () => String(stream.bytes()).split(`\r${ESCAPE}[K`).at(-1)
   bar.update({ phase: 'match', rows: 50_000, files: 0, totalFiles: 1 })
@@ -296,11 +296,21 @@ test('the progress bar waits for long work, and tells the time left', () => {
   bar.update({ phase: 'write', rows: 0, files: 0, totalFiles: 4 })
   expect(stream.bytes()).toHaveLength(0)
   vi.setSystemTime(2000)
-  bar.update({ phase: 'write', rows: 12_345, files: 1, totalFiles: 4 })
+  bar.update({ phase: 'write', rows: 12_345, files: 1, totalFiles: 4, share: 0.25 })
   bar.clear()
   expect(String(stream.bytes())).toBe(
     `\r${ESCAPE}[KWriting  █████░░░░░░░░░░░░░░░  12,345 rows  1 of 4 files  6 s left\r${ESCAPE}[K`,
   )
+})
+
+test('a load shows the time left of its reading, though rows are written meanwhile', () => {
+  const { stream, bar } = newBar()
+  bar.update({ phase: 'read', rows: 0, files: 0, totalFiles: 1, share: 0 })
+  bar.update({ phase: 'write', rows: 10, files: 0 })
+  vi.setSystemTime(2000)
+  bar.update({ phase: 'read', rows: 500, files: 0, totalFiles: 1, share: 0.5 })
+  expect(String(stream.bytes())).toBe(`\r${ESCAPE}[KReading  ██████████░░░░░░░░░░  500 rows  2 s left`)
+  bar.clear()
 })
 
 test('plan --sql escapes text that turns or breaks a line, and keeps such a name off a terminal', async () => {

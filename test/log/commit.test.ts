@@ -41,6 +41,15 @@ test.each<[string, Action[], RegExp | undefined]>([
   expect((await livePaths(table)).includes('ours')).toBe(conflict === undefined)
 })
 
+test('after many lookups, a transaction forgets their keys and counts the whole table as read', async () => {
+  const table = await newTable()
+  await commit(table, { add: LOW })
+  const tx = await Transaction.begin(run, table)
+  for (let id = 0; id < 7; id++) expect(tx.files(ids(id))).toEqual([LOW])
+  await commit(table, { add: HIGH })
+  await expect(tx.commit({ operation: 'MERGE', actions: [] })).rejects.toMatchObject({ code: 'CONFLICT' })
+})
+
 test('a blind append follows any rows, but not a new schema', async () => {
   const table = await newTable()
   const [first, second, altering] = await Promise.all([1, 2, 3].map(() => Transaction.begin(run, table)))

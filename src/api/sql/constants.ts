@@ -10,7 +10,7 @@ import { type Bound, bind } from '../../evaluate/bind.js'
 import { coerce, mismatch, unify, wrongType } from '../../evaluate/coerce.js'
 import { evaluate, ONE_ROW } from '../../evaluate/evaluate.js'
 import type { Run } from '../../run/run.js'
-import { locationOfPath } from '../paths.js'
+import { locationOfPath } from '../../storage/location.js'
 
 function bindAlone(run: Run, expr: Expr): Bound {
   return bind(expr, { environment: run, relations: [] })

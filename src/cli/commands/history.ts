@@ -1,5 +1,5 @@
 import type { Command } from 'commander'
-import { resolveLocation } from '../../storage/location.js'
+import { locationOfPath } from '../../storage/location.js'
 import type { Commit } from '../../table/describe.js'
 import { addCommand, type SharedFlags, wholeNumber } from '../flags.js'
 import type { Terminal } from '../terminal.js'
@@ -21,7 +21,7 @@ export function addHistory(program: Command, terminal: Terminal): void {
     .option('--limit <count>', 'at most this many commits (default: all that the log has)', wholeNumber)
     .action(async (table: string, { limit, json }: HistoryFlags) => {
       const { history } = await import('../../api/table-operations.js')
-      const commits = await history(resolveLocation(table), { ...terminal.control, limit })
+      const commits = await history(locationOfPath(table), { ...terminal.control, limit })
       if (json) return terminal.json({ commits })
       const { gridLines } = await import('../output/grid.js')
       const names = ['version', 'timestamp', 'operation', 'rows', 'engine', 'userMetadata']

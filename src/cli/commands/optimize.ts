@@ -1,6 +1,6 @@
 import type { Command } from 'commander'
 import { pick } from '../../api/arguments.js'
-import { resolveLocation } from '../../storage/location.js'
+import { locationOfPath } from '../../storage/location.js'
 import { addCommand, pairs, type SharedFlags, withMemoryLimit, withTimeZone } from '../flags.js'
 import { counted } from '../output/printable.js'
 import { unchangedText } from '../output/result.js'
@@ -20,7 +20,7 @@ export function addOptimize(program: Command, terminal: Terminal): void {
     .option('--user-metadata <text>', "a note for the table's history")
   withMemoryLimit(withTimeZone(command)).action(async (table: string, flags: OptimizeFlags) => {
     const { optimize } = await import('../../api/table-operations.js')
-    const result = await optimize(resolveLocation(table), { ...runOptionsOf(flags, terminal), ...pick(flags, KEYS) })
+    const result = await optimize(locationOfPath(table), { ...runOptionsOf(flags, terminal), ...pick(flags, KEYS) })
     if (flags.json) return terminal.json(result)
     const { version, committed, metrics } = result
     const files = `${counted(metrics.numRemovedFiles, 'file')} became ${metrics.numAddedFiles.toLocaleString('en-US')}`

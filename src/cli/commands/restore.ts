@@ -1,7 +1,7 @@
 import { type Command, Option } from 'commander'
 import { pick } from '../../api/arguments.js'
 import type { RestoreOptions } from '../../api/table-operations-options.js'
-import { resolveLocation } from '../../storage/location.js'
+import { locationOfPath } from '../../storage/location.js'
 import { addCommand, type SharedFlags, wholeNumber, withTimeZone } from '../flags.js'
 import { counted } from '../output/printable.js'
 import { unchangedText } from '../output/result.js'
@@ -24,7 +24,7 @@ export function addRestore(program: Command, terminal: Terminal): void {
         command.error('error: restore needs --version-as-of or --timestamp-as-of')
       }
       const { restore } = await import('../../api/table-operations.js')
-      const result = await restore(resolveLocation(table), { ...runOptionsOf(flags, terminal), ...pick(flags, KEYS) })
+      const result = await restore(locationOfPath(table), { ...runOptionsOf(flags, terminal), ...pick(flags, KEYS) })
       if (flags.json) return terminal.json(result)
       const { version, committed, restoredVersion, metrics } = result
       const files = `${counted(metrics.numRestoredFiles, 'file')} put back, ${metrics.numRemovedFiles} taken out`

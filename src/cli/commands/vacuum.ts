@@ -1,7 +1,7 @@
 import { type Command, InvalidArgumentError } from 'commander'
 import { pick } from '../../api/arguments.js'
 import type { VacuumOptions } from '../../api/table-operations-options.js'
-import { resolveLocation } from '../../storage/location.js'
+import { locationOfPath } from '../../storage/location.js'
 import { addCommand, type SharedFlags } from '../flags.js'
 import { counted, printable } from '../output/printable.js'
 import type { Terminal } from '../terminal.js'
@@ -18,7 +18,7 @@ export function addVacuum(program: Command, terminal: Terminal): void {
     .option('--dry-run', 'list the files, and remove none')
     .action(async (table: string, flags: VacuumFlags) => {
       const { vacuum } = await import('../../api/table-operations.js')
-      const result = await vacuum(resolveLocation(table), { ...terminal.control, ...pick(flags, KEYS) })
+      const result = await vacuum(locationOfPath(table), { ...terminal.control, ...pick(flags, KEYS) })
       if (flags.json) return terminal.json(result)
       const { dryRun, files, sizeInBytes } = result
       if (files.length === 0) return terminal.print('Nothing to remove.')

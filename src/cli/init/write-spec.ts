@@ -1,4 +1,4 @@
-import { dirname, isAbsolute, join, relative, resolve, sep } from 'node:path'
+import { dirname, isAbsolute, join, relative, sep } from 'node:path'
 import { LakemergeError } from '../../../dsl/errors.js'
 import { suggest } from '../../../dsl/nearest.js'
 import { type Field, findField } from '../../../dsl/types.js'
@@ -7,7 +7,7 @@ import { startRun } from '../../api/start-run.js'
 import { type Batch, concatBatches } from '../../columns/batch.js'
 import type { Run } from '../../run/run.js'
 import { openSource } from '../../sources/open.js'
-import { baseName, resolveLocation } from '../../storage/location.js'
+import { baseName, locationOfPath } from '../../storage/location.js'
 import { jsonSchemaPath } from '../package.js'
 import { type Proposal, propose } from './proposal.js'
 import { specText } from './spec-text.js'
@@ -28,7 +28,7 @@ export async function writeSpec(
   options: RunOptions,
 ): Promise<Proposal & { spec: string }> {
   const run = startRun(options)
-  const source = resolveLocation(file)
+  const source = locationOfPath(file)
   const sourceOptions = choices.sourceOption ?? {}
   const sample = await readSample(run, source, sourceOptions)
   if (sample.length === 0) {
@@ -51,10 +51,10 @@ export async function writeSpec(
       .replace(/\..*/, '')
       .replace(/[^\p{L}\p{N}_-]+/gu, '_')
       .replace(/^[_-]+|[_-]+$/g, '') || 'table'
-  const spec = resolve(choices.output ?? `${name}.yaml`)
+  const spec = locationOfPath(choices.output ?? `${name}.yaml`)
   const fromSpec = (location: string): string =>
     isAbsolute(location) ? relative(dirname(spec), location).replaceAll(sep, '/') : location
-  const target = fromSpec(resolveLocation(choices.target ?? join(dirname(spec), 'tables', name)))
+  const target = fromSpec(locationOfPath(choices.target ?? join(dirname(spec), 'tables', name)))
   const draft = {
     ...proposal,
     jsonSchema: fromSpec(jsonSchemaPath()),

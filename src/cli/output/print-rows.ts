@@ -1,8 +1,9 @@
 import type { Rows } from '../../api/reading.js'
-import { resolveLocation } from '../../storage/location.js'
+import { writeParquet } from '../../parquet/writer.js'
+import { locationOfPath } from '../../storage/location.js'
 import { isTable, ROWS_IN_A_TABLE, type RowFlags } from '../row-flags.js'
 import type { Terminal } from '../terminal.js'
-import { csvLines, jsonDocument, jsonLines, parquetBytes, tableLines, writeParquet } from './rows.js'
+import { csvLines, jsonDocument, jsonLines, parquetBytes, tableLines } from './rows.js'
 
 /** Writes rows where and how the flags say. A table on the screen is cut after `most` rows, and then says so. */
 export async function printRows(
@@ -18,8 +19,9 @@ export async function printRows(
 }
 
 async function printData(rows: Rows, flags: RowFlags, terminal: Terminal): Promise<void> {
-  const output = flags.output === undefined ? undefined : resolveLocation(flags.output)
-  if (flags.format === 'parquet' && output !== undefined) return writeParquet(rows, output)
+  const output = flags.output === undefined ? undefined : locationOfPath(flags.output)
+  if (flags.format === 'parquet' && output !== undefined)
+    return void (await writeParquet(rows.run, output, rows.fields, rows.batches()))
   const style = { guardFormulas: flags.formulaGuard, escapeControls: terminal.isInteractive && output === undefined }
   const writers = { table: jsonDocument, csv: csvLines, jsonl: jsonLines, parquet: parquetBytes }
   const chunks = writers[flags.format](rows, style)

@@ -22,7 +22,7 @@ interface Work {
   readonly since: number
   readonly ticker: NodeJS.Timeout
   progress: Progress
-  phaseSince: number
+  passSince: number
 }
 
 export class ProgressBar {
@@ -37,8 +37,12 @@ export class ProgressBar {
 
   update(progress: Progress): void {
     const now = Date.now()
-    this.#work ??= { since: now, ticker: setInterval(() => this.#draw(), TICK_MS).unref(), progress, phaseSince: now }
-    if (this.#work.progress.phase !== progress.phase) this.#work.phaseSince = now
+    this.#work ??= { since: now, ticker: setInterval(() => this.#draw(), TICK_MS).unref(), progress, passSince: now }
+    const shown = this.#work.progress
+    // Rows that are written as they are read have no total of their own, so the reading tells the time left.
+    if (progress.phase === 'write' && progress.share === undefined && shown.phase === 'read' && shown.share !== 1)
+      return
+    if (shown.phase !== progress.phase || (progress.share ?? 0) < (shown.share ?? 0)) this.#work.passSince = now
     this.#work.progress = progress
     this.#draw()
   }
@@ -61,16 +65,14 @@ export class ProgressBar {
   }
 }
 
-function describe({ progress: { phase, rows, files, totalFiles = 0 }, since, phaseSince }: Work, now: number): string {
-  // A bar over one file would stay empty until the end.
-  const hasBar = totalFiles > 1
-  const share = hasBar ? Math.min(files / totalFiles, 1) : 0
-  const left = share > 0 ? ((now - phaseSince) * (1 - share)) / share : 0
+function describe({ progress, since, passSince }: Work, now: number): string {
+  const { phase, rows, files, totalFiles = 0, share = 0 } = progress
+  const left = share > 0 ? ((now - passSince) * (1 - share)) / share : 0
   const parts = [
     PHASES[phase],
-    hasBar && '█'.repeat(Math.round(share * BAR_WIDTH)).padEnd(BAR_WIDTH, '░'),
+    share > 0 && '█'.repeat(Math.round(share * BAR_WIDTH)).padEnd(BAR_WIDTH, '░'),
     rows > 0 && counted(rows, 'row'),
-    hasBar ? `${files} of ${counted(totalFiles, 'file')}` : files > 0 && counted(files, 'file'),
+    totalFiles > 1 ? `${files} of ${counted(totalFiles, 'file')}` : files > 0 && counted(files, 'file'),
     left > 0 ? `${duration(left)} left` : now > since && `${duration(now - since)} so far`,
   ]
   return parts.filter(Boolean).join('  ')

@@ -7,7 +7,7 @@ import type { Rows } from '../../api/reading.js'
 import type { Batch } from '../../columns/batch.js'
 import { formatValue } from '../../columns/text.js'
 import { valueReader } from '../../columns/values.js'
-import { ParquetWriter } from '../../parquet/writer.js'
+import { writeParquet } from '../../parquet/writer.js'
 import type { Colors } from '../terminal.js'
 import { type Cell, gridLines, type Heading } from './grid.js'
 import { jsonObject, jsonValue } from './json-value.js'
@@ -104,21 +104,10 @@ export async function* csvLines(rows: Rows, { guardFormulas, escapeControls }: C
   )
 }
 
-export async function writeParquet({ run, fields, batches }: Rows, location: string): Promise<void> {
-  const writer = new ParquetWriter(run, location, fields)
-  try {
-    for await (const batch of batches()) await writer.write(batch)
-    await writer.close()
-  } catch (error) {
-    await writer.abort()
-    throw error
-  }
-}
-
 export async function* parquetBytes(rows: Rows): AsyncIterable<Uint8Array> {
   const folder = await mkdtemp(join(tmpdir(), 'lakemerge-'))
   try {
-    await writeParquet(rows, join(folder, 'rows.parquet'))
+    await writeParquet(rows.run, join(folder, 'rows.parquet'), rows.fields, rows.batches())
     yield* rows.run.storage.stream(join(folder, 'rows.parquet'))
   } finally {
     await rm(folder, { recursive: true, force: true })

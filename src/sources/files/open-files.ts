@@ -11,6 +11,7 @@ import { withSchemaHints } from '../expectation.js'
 import { Findings } from '../findings.js'
 import type { Expectation, Format, OpenSettings, ReadContext } from '../format.js'
 import { optionsAmong, parseOptions } from '../options.js'
+import { ReadProgress } from '../progress.js'
 import { FORMATS, formatNamed, formatOfExtension, formatOfFiles } from './formats.js'
 import { fileFilter, listFiles } from './list.js'
 import { fileOptions } from './options.js'
@@ -32,7 +33,8 @@ export async function openFiles(
         .filter(fileFilter(general, timeZone))
         .map((file) => ({ ...file, base: general.basePath ?? listed.base }))
     : await listFiles(paths, general, timeZone, { run, findings })
-  const files = found.map((file) => sourceFile(run, file))
+  const progress = new ReadProgress(run, found)
+  const files = found.map((file) => sourceFile(run, file, progress))
 
   const detectFormat = async () =>
     files.length > 0 ? formatOfFiles(files) : (formatOfExtension(general.pathGlobFilter ?? paths[0] ?? '') ?? 'csv')
@@ -57,6 +59,7 @@ export async function openFiles(
   const partitionFields = partitions.map((each) => each.field)
   const inFiles = (fields: readonly Field[]): Field[] => fields.filter((each) => !findField(partitionFields, each.name))
   const schema = context.schema && inFiles(context.schema)
+  progress.startPass()
   const reader = await format.open(files, options, { ...context, schema, fallback: inFiles(context.fallback) })
   const unordered = [...inFiles(reader.fields), ...partitionFields]
   const declared = context.schema?.flatMap((each) => findField(unordered, each.name) ?? []) ?? []
@@ -73,13 +76,18 @@ export async function openFiles(
   }
 
   async function* batches(): AsyncGenerator<Batch> {
+    progress.startPass()
     for (const [i, file] of files.entries()) {
       if (findings.isSkipped(file.location)) continue
       try {
-        for await (const batch of reader.read(file)) yield withPartitions(batch, i)
+        for await (const batch of reader.read(file)) {
+          progress.addRows(batch.length)
+          yield withPartitions(batch, i)
+        }
       } catch (error) {
         findings.skipOrThrow(file.location, error)
       }
+      progress.reach(file, file.size)
     }
   }
 

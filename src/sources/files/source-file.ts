@@ -4,17 +4,20 @@ import { LakemergeError, messageOf } from '../../../dsl/errors.js'
 import { checkAborted, type Run } from '../../run/run.js'
 import type { FileInfo } from '../../storage/storage.js'
 import type { SourceFile } from '../format.js'
+import type { ReadProgress } from '../progress.js'
 import { withHead } from '../text/decode.js'
 
 const UNPACKED_CHUNK_BYTES = 1024 * 1024
 
-export function sourceFile(run: Run, { location, size, modified }: FileInfo): SourceFile {
+export function sourceFile(run: Run, file: FileInfo, progress?: ReadProgress): SourceFile {
+  const { location, size, modified } = file
   async function* stored(): AsyncGenerator<Uint8Array> {
     let read = 0
     for await (const chunk of run.storage.stream(location)) {
       checkAborted(run)
       read += chunk.length
       if (read > size) break
+      progress?.reach(file, read)
       yield chunk
     }
     if (read === size) return

@@ -142,6 +142,7 @@ async function removeAll(run: Run, expired: readonly Listed[], listed: readonly 
     const checksum = joinLocation(parentOf(location), `.${baseName(location)}.crc`)
     if (checksums.has(checksum)) await run.storage.remove(checksum)
     await run.storage.remove(location)
-    run.onProgress({ phase: 'write', rows: 0, files: ++files, totalFiles: expired.length })
+    files++
+    run.onProgress({ phase: 'write', rows: 0, files, totalFiles: expired.length, share: files / expired.length })
   })
 }
