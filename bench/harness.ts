@@ -28,7 +28,8 @@ export interface Measure {
 
 export function execute([program, ...args]: readonly string[]): string {
   mkdirSync(CACHE, { recursive: true })
-  const env = peerEnvironment({ PYSPARK_PYTHON: PYTHON })
+  // No job uses the network, and Node 20 would parse every extra certificate before it starts.
+  const env = peerEnvironment({ PYSPARK_PYTHON: PYTHON, NODE_EXTRA_CA_CERTS: undefined })
   return execFileSync(program, args, { cwd: CACHE, env, encoding: 'utf8', stdio: 'pipe' })
 }
 

@@ -1,5 +1,6 @@
 /** Row hashes that agree with `rowComparator`: rows that compare as equal hash alike. */
 import { isFloating } from '../../dsl/types.js'
+import { viewOf } from './bytes.js'
 import { type BytesColumn, type Column, type FixedColumn, type ListColumn, wordsOf } from './column.js'
 
 const NULL_HASH = 0x5bd1e995
@@ -7,10 +8,7 @@ const NULL_HASH = 0x5bd1e995
 export function hashRows(columns: readonly Column[], length: number): Int32Array {
   if (columns.length === 1) return hashColumn(columns[0])
   const hashes = new Int32Array(length)
-  for (const column of columns) {
-    const next = hashColumn(column)
-    for (let row = 0; row < length; row++) hashes[row] = mix(hashes[row], next[row])
-  }
+  for (const column of columns) mixIn(hashes, hashColumn(column), 0, 1)
   return hashes
 }
 
@@ -52,20 +50,25 @@ function canonicalWords({ type, values }: FixedColumn): Int32Array {
 function hashWords(words: Int32Array, length: number): Int32Array {
   const hashes = new Int32Array(length)
   const width = (words.length / length) | 0
-  for (let row = 0; row < length; row++) {
-    let hash = 0
-    for (let word = row * width; word < (row + 1) * width; word++) hash = mix(hash, words[word])
-    hashes[row] = hash
-  }
+  for (let word = 0; word < width; word++) mixIn(hashes, words, word, width)
   return hashes
+}
+
+function mixIn(hashes: Int32Array, words: Int32Array, first: number, step: number): void {
+  for (let row = 0, at = first; row < hashes.length; row++, at += step) hashes[row] = mix(hashes[row], words[at])
 }
 
 function hashBytes({ offsets, bytes, length }: BytesColumn): Int32Array {
   const hashes = new Int32Array(length)
+  const view = viewOf(bytes)
   for (let row = 0; row < length; row++) {
-    let hash = 0x811c9dc5 | 0
-    for (let at = offsets[row], end = offsets[row + 1]; at < end; at++) hash = Math.imul(hash ^ bytes[at], 0x01000193)
-    hashes[row] = mix(0, hash)
+    const end = offsets[row + 1]
+    let at = offsets[row]
+    let hash = end - at
+    for (; at + 4 <= end; at += 4) hash = mix(hash, view.getInt32(at, true))
+    let rest = 0
+    for (; at < end; at++) rest = (rest << 8) | bytes[at]
+    hashes[row] = mix(hash, rest)
   }
   return hashes
 }

@@ -20,6 +20,9 @@ export function groupRows(groupOf: Indices, count: number): Groups {
   return { starts, rows }
 }
 
+/** The marks of more keys than this would not stay in the processor's cache. */
+const MOST_MARK_BITS = 21
+
 /**
  * A hash table that numbers the distinct keys of some rows, from 0 in order of appearance.
  * Keys are compared column by column, and null equals null.
@@ -32,10 +35,17 @@ export class KeyIndex {
   readonly #columns: readonly Column[]
   /** Pairs of a hash and one more than the first row that has it, so that most misses touch one cache line. */
   readonly #slots: Int32Array
+  /** A bit for the top bits of each hash. It turns most absent keys away before their slot is fetched. */
+  readonly #marks: Int32Array
+  readonly #markShift: number
 
   constructor(columns: readonly Column[], length: number) {
     this.#columns = columns
-    this.#slots = new Int32Array(2 * 2 ** Math.ceil(Math.log2(Math.max(8, length * (length < 2 ** 18 ? 4 : 1.5)))))
+    const slotBits = Math.ceil(Math.log2(Math.max(8, 1.5 * length)))
+    const markBits = Math.min(slotBits + 4, MOST_MARK_BITS)
+    this.#slots = new Int32Array(2 * 2 ** slotBits)
+    this.#marks = new Int32Array(2 ** (markBits - 5))
+    this.#markShift = 32 - markBits
     this.keyOf = new Int32Array(length)
     const firstRows = new IndexList(length)
     const hashes = hashRows(columns, length)
@@ -43,6 +53,8 @@ export class KeyIndex {
     for (let row = 0; row < length; row++) {
       const slot = this.#slotFor(hashes[row], row, compare)
       if (this.#slots[slot + 1] === 0) {
+        const mark = hashes[row] >>> this.#markShift
+        this.#marks[mark >> 5] |= 1 << mark
         this.#slots[slot] = hashes[row]
         this.#slots[slot + 1] = row + 1
         this.keyOf[row] = firstRows.length
@@ -62,14 +74,28 @@ export class KeyIndex {
   find(columns: readonly Column[], length: number): Indices {
     const hashes = hashRows(columns, length)
     const compare = rowComparator(columns, this.#columns)
-    const keys = new Int32Array(length)
-    for (let row = 0, found = 0; row < length; row++) {
+    const keys = new Int32Array(length).fill(-1)
+    const marked = this.#markedRows(hashes)
+    for (let i = 0, found = 0; i < marked.length; i++) {
+      const row = marked[i]
       // Rows often come in the order of the indexed ones, and the next of those is in the cache where a slot is not.
       const isNext = found > 0 && found < this.keyOf.length && compare(row, found) === 0
       found = isNext ? found + 1 : this.#slots[this.#slotFor(hashes[row], row, compare) + 1]
-      keys[row] = found === 0 ? -1 : this.keyOf[found - 1]
+      if (found > 0) keys[row] = this.keyOf[found - 1]
     }
     return keys
+  }
+
+  #markedRows(hashes: Int32Array): Indices {
+    const [marks, shift] = [this.#marks, this.#markShift]
+    const rows = new Int32Array(hashes.length)
+    let count = 0
+    for (let row = 0; row < hashes.length; row++) {
+      const mark = hashes[row] >>> shift
+      rows[count] = row
+      count += (marks[mark >> 5] >> mark) & 1
+    }
+    return rows.subarray(0, count)
   }
 
   #slotFor(hash: number, row: number, compare: (row: number, indexed: number) => number): number {

@@ -117,7 +117,3 @@ export function removalOf(add: AddFile, time: number, dataChange: boolean): Remo
     stats,
   }
 }
-
-export function totalSize(files: readonly { readonly size: number }[]): number {
-  return files.reduce((sum, { size }) => sum + size, 0)
-}

@@ -2,6 +2,7 @@
  * The payload of a deletion vector: 32-bit Roaring bitmaps in buckets. CRoaring writes them. They are read here,
  * because CRoaring trusts the counts in a bitmap, and a wrong one would overwrite its memory.
  */
+import { createRequire } from 'node:module'
 import type { Indices } from '../columns/column.js'
 import { IndexList } from '../columns/indices.js'
 
@@ -12,8 +13,9 @@ const COOKIE_WITH_RUNS = 12347
 const LARGEST_ARRAY = 4096
 const BITSET_BYTES = 8192
 
-export async function encodeBitmap(positions: Indices): Promise<Buffer> {
-  const { default: roaring } = await import('roaring-wasm')
+export function encodeBitmap(positions: Indices): Buffer {
+  // `import()` would first scan the whole module for its exports.
+  const roaring: typeof import('roaring-wasm') = createRequire(import.meta.url)('roaring-wasm')
   const bitmap = new roaring.RoaringBitmap32(new Uint32Array(positions.buffer, positions.byteOffset, positions.length))
   try {
     bitmap.runOptimize()

@@ -91,8 +91,8 @@ export class DeletionVectorWriter {
   }
 
   /** `positions` are all of a file's deleted rows, earlier ones included, each once and in any order. */
-  async add(positions: Indices): Promise<DeletionVector> {
-    const payload = await encodeBitmap(positions)
+  add(positions: Indices): DeletionVector {
+    const payload = encodeBitmap(positions)
     const framed = Buffer.alloc(payload.length + 8)
     framed.writeUInt32BE(payload.length, 0)
     framed.set(payload, 4)

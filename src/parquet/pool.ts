@@ -14,20 +14,32 @@ import { buffersIn, type Outcome, perform, type TASKS, type TaskName } from './t
 const WORKER = new URL('./worker.js', import.meta.url)
 const MOST_WORKERS = 8
 const IDLE_MS = 2000
-/** About what a thread gets through while the workers start. */
-const BYTES_BEFORE_WORKERS = 4 * 1024 * 1024
 /** A smaller task is done before it could be sent. */
 const FEWEST_BYTES_TO_SEND = 32 * 1024
 
 export const LANES: number = Math.min(availableParallelism(), MOST_WORKERS)
+
+/** Each worker takes time and memory to start, and compiles its loops afresh. More cores repay that sooner. */
+const BYTES_BEFORE_WORKERS = (192 * 1024 * 1024) / LANES
+const USUAL_COMPRESSION = 2
 
 let bytesSoFar = 0
 let isStarting = false
 /** Set once its workers have answered. Until then, and if they cannot start, this thread goes on working. */
 let pool: Tinypool | undefined
 
-async function startPool(): Promise<void> {
+function startIfWorthwhile(bytes: number): void {
+  if (isStarting || bytes < BYTES_BEFORE_WORKERS) return
   isStarting = true
+  startPool().catch(() => {})
+}
+
+/** Starts the workers early, if work on this many bytes of files will need them. */
+export function expectWork(fileBytes: number): void {
+  startIfWorthwhile(bytesSoFar + fileBytes * USUAL_COMPRESSION)
+}
+
+async function startPool(): Promise<void> {
   if (LANES === 1 || WORKER.protocol !== 'file:' || !existsSync(WORKER)) return
   const { Tinypool } = await import('tinypool')
   const started = new Tinypool({
@@ -66,7 +78,7 @@ export async function runTask<Name extends TaskName>(
 ): Promise<ReturnType<(typeof TASKS)[Name]>> {
   const isLarge = bytes >= FEWEST_BYTES_TO_SEND
   if (isLarge) bytesSoFar += bytes
-  if (bytesSoFar >= BYTES_BEFORE_WORKERS && !isStarting) startPool().catch(() => {})
+  startIfWorthwhile(bytesSoFar)
   if (isLarge && pool === undefined) await takeTurn()
   const workers = isLarge ? pool : undefined
   const outcome: Outcome = workers

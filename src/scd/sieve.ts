@@ -6,6 +6,7 @@ import { type Batch, batchBytes, concatBatches, project, takeRows } from '../col
 import type { Indices } from '../columns/column.js'
 import { IndexList, lowerBound, pick, rowsWhere } from '../columns/indices.js'
 import { KeyIndex } from '../columns/key-index.js'
+import type { AddFile } from '../log/actions.js'
 import type { Transaction } from '../log/transaction.js'
 import { BatchStore } from '../run/batch-store.js'
 import { mapAhead } from '../storage/concurrent.js'
@@ -22,6 +23,8 @@ import { openRows } from './stored-rows.js'
 const SHARE_OF_MEMORY = 1 / 6
 /** What a key takes in the index and beside it. */
 const KEY_OVERHEAD_BYTES = 48
+/** What a file takes while it is kept open: its footer, and the bytes read with it. */
+const OPEN_FILE_BYTES = 320 * 1024
 /** Events wait until they meet this share of the rows in their row groups, so that none is decoded many times. */
 const DENSE = 1 / 4
 /** With fewer repeats than this the sieve costs more than it saves. */
@@ -88,6 +91,7 @@ class Sieve {
     const budget = tx.run.memoryLimit * SHARE_OF_MEMORY
     const groups: OpenRows[] = []
     const parts: Batch[] = []
+    const files = new Set<AddFile>()
     let [count, bytes] = [0, 0]
     for await (const part of scanMatching(tx, interval ? [...keys, interval.to] : keys)) {
       const isOpen = openRows(interval, part.batch)
@@ -98,6 +102,8 @@ class Sieve {
       parts.push(found)
       count += found.length
       bytes += batchBytes(found) + found.length * KEY_OVERHEAD_BYTES
+      if (!files.has(part.file)) bytes += Math.min(2 * part.file.size, OPEN_FILE_BYTES)
+      files.add(part.file)
       if (bytes > budget) return undefined
     }
     const index = new KeyIndex(concatBatches(keys, parts.splice(0)).columns, count)
@@ -181,15 +187,10 @@ class Sieve {
 
   /** The open rows that no event has met. */
   unmetRows(fields: Batch['fields']): AsyncIterable<Batch> {
-    return mapAhead(this.groups, READS_AHEAD, ({ firstKey, rows, read }) =>
-      read(
-        fields,
-        pick(
-          rows,
-          rowsWhere(rows.length, (i) => this.#eventOf[firstKey + i] < 0),
-        ),
-      ),
-    )
+    return mapAhead(this.groups, READS_AHEAD, ({ firstKey, rows, read }) => {
+      const unmet = rowsWhere(rows.length, (i) => this.#eventOf[firstKey + i] < 0)
+      return read(fields, pick(rows, unmet))
+    })
   }
 }
 

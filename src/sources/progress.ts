@@ -1,5 +1,5 @@
 import type { Run } from '../run/run.js'
-import type { FileInfo } from '../storage/storage.js'
+import { type FileInfo, totalSize } from '../storage/storage.js'
 
 /** Reports how far a pass over a source has come. A text file takes one pass for its types, and one for its rows. */
 export class ReadProgress {
@@ -13,7 +13,7 @@ export class ReadProgress {
     private readonly run: Run,
     private readonly files: readonly FileInfo[] = [],
   ) {
-    this.#totalBytes = files.reduce((sum, { size }) => sum + size, 0)
+    this.#totalBytes = totalSize(files)
   }
 
   startPass(): void {

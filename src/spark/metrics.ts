@@ -1,6 +1,7 @@
 /** A run's metrics under the names that a local run gives them, whichever statement did the work. */
-import { totalSize } from '../log/actions.js'
+
 import { memberAt } from '../log/json.js'
+import { totalSize } from '../storage/storage.js'
 import type { Outcome } from './attempt.js'
 
 const FROM_THE_CLUSTER = [

@@ -38,3 +38,7 @@ export interface Storage {
   /** Removing what is not there succeeds. */
   remove(location: string): Promise<void>
 }
+
+export function totalSize(files: readonly { readonly size: number }[]): number {
+  return files.reduce((sum, { size }) => sum + size, 0)
+}

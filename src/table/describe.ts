@@ -1,12 +1,12 @@
 /** A table's details and history, under the names of Spark's DESCRIBE DETAIL and DESCRIBE HISTORY. */
 import { typeToSql } from '../../dsl/types.js'
-import { totalSize } from '../log/actions.js'
 import { clusterColumns } from '../log/clustering.js'
 import { featuresOf } from '../log/features.js'
 import { history, Timeline } from '../log/history.js'
 import { stringifyJson } from '../log/json.js'
 import { liveRowCount } from '../log/statistics.js'
 import type { Run } from '../run/run.js'
+import { totalSize } from '../storage/storage.js'
 
 /** A table at its latest version. Times are ISO 8601 text in UTC. */
 export interface TableDetail {

@@ -88,9 +88,9 @@ export class NewFiles {
   }
 
   /** `positions` are all of the file's deleted rows. */
-  async deletionVector(file: TableFile, positions: Indices): Promise<void> {
+  deletionVector(file: TableFile, positions: Indices): void {
     this.#vectors ??= new DeletionVectorWriter(this.run, this.table)
-    this.actions.mark(file.action, await this.#vectors.add(positions), file.rowCount)
+    this.actions.mark(file.action, this.#vectors.add(positions), file.rowCount)
   }
 
   async writeDeletionVectors(): Promise<void> {

@@ -8,8 +8,10 @@ import type { Bound } from '../evaluate/bind.js'
 import { columnsOf } from '../evaluate/inspect.js'
 import type { AddFile } from '../log/actions.js'
 import type { TableDefinition } from '../log/definition.js'
+import { expectWork } from '../parquet/pool.js'
 import { checkAborted, type Run } from '../run/run.js'
 import { mapAhead } from '../storage/concurrent.js'
+import { totalSize } from '../storage/storage.js'
 import { rowsInGroup, shifted } from './positions.js'
 import { TableFile } from './table-file.js'
 
@@ -52,6 +54,7 @@ export async function* scanFiles(
     }
   }
 
+  expectWork((totalSize(files) * fields.length) / table.fields.length)
   for await (const part of mapAhead(groups(), GROUPS_AHEAD, ([file, group]) => readPart(file, group, fields))) {
     checkAborted(run)
     if (part.batch.length > 0) yield part

@@ -10,8 +10,10 @@ import type { TableDefinition } from '../log/definition.js'
 import { checkRowsRemovable, isActive } from '../log/features.js'
 import { isOn, targetFileSize } from '../log/properties.js'
 import type { Transaction } from '../log/transaction.js'
+import { expectWork } from '../parquet/pool.js'
 import { checkAborted, type Run } from '../run/run.js'
 import { forEachAtOnce } from '../storage/concurrent.js'
+import { totalSize } from '../storage/storage.js'
 import { CHANGE_TYPE, type ChangeType, withChangeType } from './change-type.js'
 import type { FileChanges, RowChanges } from './changes.js'
 import { carryGroup, splitMoves } from './copy-on-write.js'
@@ -123,6 +125,8 @@ class Writer {
   async write(): Promise<void> {
     const { run, table, changes, options } = this
     checkAppendOnly(table, changes, options)
+    const replaced = isActive(table, 'deletionVectors') ? [] : changes.editedFiles.map(({ file }) => file)
+    expectWork(totalSize([...replaced, ...changes.rewrittenFiles]))
     await this.#insert()
     // Reading the inserts may have shown more files to delete.
     checkAppendOnly(table, changes, options)
@@ -186,7 +190,7 @@ class Writer {
     }
     const gone = concatIndices([await file.deletedPositions(), changes.touched]).sort()
     if (gone.length === file.rowCount) this.actions.remove(file.action)
-    else await this.files.deletionVector(file, gone)
+    else this.files.deletionVector(file, gone)
   }
 
   async #replace(file: TableFile, changes: FileChanges): Promise<void> {

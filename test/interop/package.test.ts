@@ -74,7 +74,7 @@ async function main() {
   process.once('worker', () => (hasWorkers = true))
   const table = DeltaTable.forPath(process.argv[2])
   const load = (rows) => table.scd2(rows).keys('id').sequenceBy('day').execute()
-  await load(Array.from({ length: 20_000 }, (_, id) => ({ id, city: String(id).padEnd(500, '.'), day: '2026-03-01' })))
+  await load(Array.from({ length: 20_000 }, (_, id) => ({ id, city: String(id).padEnd(6000, '.'), day: '2026-03-01' })))
   await load([{ id: 1, city: 'Rome', day: '2026-03-05' }])
   await load([{ id: 1, city: 'Lima', day: '2026-03-03' }])
   const [row] = await table.read({ where: 'id = 1', validAt: '2026-03-04' }).toRows()

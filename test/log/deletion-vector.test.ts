@@ -31,7 +31,7 @@ test('sparse, dense and unbroken positions come back, from several vectors in on
     )
   const writer = new DeletionVectorWriter(run, table)
   const vectors = []
-  for (const positions of sets) vectors.push(await writer.add(positions))
+  for (const positions of sets) vectors.push(writer.add(positions))
   await writer.close()
   for (const [i, deletionVector] of vectors.entries()) {
     expect((await readDeletionVector(run, table, { path: 'f', deletionVector })).join()).toBe(sets[i].sort().join())
@@ -39,7 +39,7 @@ test('sparse, dense and unbroken positions come back, from several vectors in on
 })
 
 test('an inline vector is read, unless it disagrees with the log', async () => {
-  const payload = await encodeBitmap(Int32Array.of(3, 4, 7))
+  const payload = encodeBitmap(Int32Array.of(3, 4, 7))
   const pathOrInlineDv = encodeZ85(Buffer.concat([payload], Math.ceil(payload.length / 4) * 4))
   const read = (cardinality: number, rows: number) =>
     readDeletionVector(

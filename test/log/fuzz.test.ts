@@ -82,7 +82,7 @@ test('log JSON', async () => {
   const stats = JSON.stringify({ numRecords: 3, minValues: bounds, maxValues: bounds, nullCount: { c0: 0 } })
   const deletionVector = {
     storageType: 'i',
-    pathOrInlineDv: encodeZ85(await encodeBitmap(Int32Array.of(0, 2))),
+    pathOrInlineDv: encodeZ85(encodeBitmap(Int32Array.of(0, 2))),
     sizeInBytes: 36,
     cardinality: 2,
   }
@@ -125,7 +125,7 @@ test('deletion vectors', async () => {
   const stretch = (start: number, count: number, step: number) =>
     Array.from({ length: count }, (_, i) => start + i * step)
   const sets = [stretch(1, 20, 3), [...stretch(0, 300, 1), ...stretch(70_000, 9, 70_000)], stretch(0, 4100, 2)]
-  const payloads = await Promise.all(sets.map((positions) => encodeBitmap(Int32Array.from(positions))))
+  const payloads = sets.map((positions) => encodeBitmap(Int32Array.from(positions)))
   await fuzz(async (random) => {
     const which = random.pick([0, 0, 1, 1, 1, 2])
     // Inline, since a file's checksum would keep the damage from the decoder.

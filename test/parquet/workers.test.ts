@@ -1,4 +1,5 @@
 import { execFileSync } from 'node:child_process'
+import { availableParallelism } from 'node:os'
 import { join } from 'node:path'
 import { expect, test } from 'vitest'
 import { scratch } from '../support/scratch.js'
@@ -11,14 +12,19 @@ const PROGRAM = `
   import { tableFromArrays } from 'apache-arrow'
   const table = DeltaTable.forPath(process.argv[1])
   const id = BigInt64Array.from({ length: 900_000 }, (_, i) => BigInt(i))
-  await table.write(tableFromArrays({ id, n: id.map((each) => 3n * each) }))
+  let workers = 0
+  process.on('worker', () => workers++)
+  const ballast = Object.fromEntries(Array.from({ length: 14 }, (_, i) => ['c' + i, id]))
+  await table.write(tableFromArrays({ id, n: id.map((each) => 3n * each), ...ballast }))
   await table.update({ condition: 'id % 1000 = 7', set: { n: '-id' } })
   await table.merge([{ id: 8 }, { id: 899_999 }], 'target.id = source.id').whenMatchedDelete().execute()
-  const count = async (where) => (await table.read({ where }).toArrow()).numRows
-  console.log(await count('true'), await count('n = 3 * id'), await count('n < 0 AND n = -id AND id % 1000 = 7'))
+  const count = async (where) => (await table.read({ where, columns: ['id'] }).toArrow()).numRows
+  console.log(await count('true'), await count('n = 3 * id'), await count('n < 0 AND n = -id AND id % 1000 = 7'), workers > 0)
 `
 
 test('a job that is large enough for the workers gives the right rows, and lets the process end', () => {
   const args = ['--input-type=module', '--eval', PROGRAM, join(scratch(), 'table')]
-  expect(execFileSync(process.execPath, args, { encoding: 'utf8', timeout: 100_000 })).toBe('899998 899098 900\n')
+  expect(execFileSync(process.execPath, args, { encoding: 'utf8', timeout: 100_000 })).toBe(
+    `899998 899098 900 ${availableParallelism() > 1}\n`,
+  )
 })

@@ -5,7 +5,9 @@ import { type Field, findField } from '../../../dsl/types.js'
 import { type Batch, findColumn } from '../../columns/batch.js'
 import type { Column } from '../../columns/column.js'
 import { constantColumn } from '../../columns/values.js'
+import { expectWork } from '../../parquet/pool.js'
 import type { Run } from '../../run/run.js'
+import { totalSize } from '../../storage/storage.js'
 import type { OpenSource } from '../../table/open-source.js'
 import { withSchemaHints } from '../expectation.js'
 import { Findings } from '../findings.js'
@@ -77,6 +79,7 @@ export async function openFiles(
 
   async function* batches(): AsyncGenerator<Batch> {
     progress.startPass()
+    expectWork(totalSize(files))
     for (const [i, file] of files.entries()) {
       if (findings.isSkipped(file.location)) continue
       try {

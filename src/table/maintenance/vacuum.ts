@@ -1,6 +1,6 @@
 /** Removes the files that no version within the retention period needs. It commits nothing. */
 import { LakemergeError } from '../../../dsl/errors.js'
-import { type AddFile, totalSize } from '../../log/actions.js'
+import type { AddFile } from '../../log/actions.js'
 import { physicalName } from '../../log/column-mapping.js'
 import { deletionVectorLocation } from '../../log/deletion-vector.js'
 import { checkWritable } from '../../log/features.js'
@@ -15,6 +15,7 @@ import { checkAborted, type Run } from '../../run/run.js'
 import { forEachAtOnce } from '../../storage/concurrent.js'
 import { baseName, joinLocation, parentOf, relativeLocation } from '../../storage/location.js'
 import type { FileInfo } from '../../storage/storage.js'
+import { totalSize } from '../../storage/storage.js'
 import { isBystander } from '../bystanders.js'
 
 interface VacuumSpec {

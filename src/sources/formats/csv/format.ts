@@ -1,3 +1,4 @@
+import { totalSize } from '../../../storage/storage.js'
 import type { Format } from '../../format.js'
 import { csvOptions } from './options.js'
 import { CsvReader } from './reader.js'
@@ -5,11 +6,7 @@ import { CsvReader } from './reader.js'
 export const format: Format<typeof csvOptions> = {
   options: csvOptions,
   async open(files, options, context) {
-    const reader = new CsvReader(
-      options,
-      context,
-      files.reduce((sum, { size }) => sum + size, 0),
-    )
+    const reader = new CsvReader(options, context, totalSize(files))
     for (const file of files)
       await reader.survey(file).catch((error) => context.findings.skipOrThrow(file.location, error))
     return { fields: reader.settle(), read: (file) => reader.read(file) }
