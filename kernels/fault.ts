@@ -5,4 +5,5 @@ export enum Fault {
   CutShort = 0,
   UnknownCode = 1,
   BadSnappy = 2,
+  OutOfRange = 3,
 }

@@ -23,10 +23,17 @@ export function readRuns(from: usize, size: usize, width: i32, count: i32, to: u
     if (bytes > u64(end - at)) fail(Fault.CutShort)
     const out = to + (usize(done) << 2)
     if (isPacked) unpack(at, width, length, out)
-    else repeat(u32(load<u64>(at) & lowBits(width)), length, out)
+    else repeat(repeatedValue(at, width), length, out)
     at += usize(bytes)
     done += length
   }
+}
+
+/** It takes whole bytes. A spare bit that is set means damage, and to drop it would give another valid value. */
+function repeatedValue(at: usize, width: i32): u32 {
+  const value = load<u64>(at) & lowBits((width + 7) & ~7)
+  if (value > lowBits(width)) fail(Fault.OutOfRange)
+  return u32(value)
 }
 
 function lowBits(width: i32): u64 {

@@ -2,7 +2,7 @@
 import { BINARY } from '../../dsl/types.js'
 import { bytesColumn, type Column, type FixedColumn } from '../columns/column.js'
 import { checkColumnSize } from '../columns/take.js'
-import { evenColumn, rawWidth } from './raw.js'
+import { evenColumn, rawType, rawWidth } from './raw.js'
 import type { StoredLeaf } from './stored.js'
 import type { Address, Area, Workspace } from './workspace.js'
 
@@ -80,6 +80,7 @@ export function columnOf(space: Workspace, leaf: StoredLeaf, cells: Cells): Colu
   const valid =
     filled === count ? null : new Uint8Array(space.extract(count, (to) => kernels.gatherValidity(at, count, to)))
   if (width >= 0) {
+    if (rawType(leaf) === BINARY) checkColumnSize(count * width)
     const values = space.extract(count * width, (to) => kernels.gatherFixed(at, count, width, to))
     return evenColumn(leaf, values, valid)
   }

@@ -22,7 +22,12 @@ declare const WebAssembly: {
 }
 
 /** In the order of kernels/fault.ts. */
-const FAULTS = ['a page is cut short', 'a code is not in its dictionary', 'a page is not valid Snappy']
+const FAULTS = [
+  'a page is cut short',
+  'a code is not in its dictionary',
+  'a page is not valid Snappy',
+  'a level or code is out of range',
+]
 const PAGE_BYTES = 65_536
 /** The kernels read and write whole words past the end of an area. */
 const SPARE_BYTES = 64

@@ -4,11 +4,13 @@ import fc from 'fast-check'
 import { parquetReadObjects } from 'hyparquet'
 import { snappyCompressor, snappyUncompressor } from 'hysnappy'
 import { expect, test } from 'vitest'
-import { BOOLEAN, DOUBLE, decimalType, FLOAT, field, INTEGER, LONG, STRING } from '../../dsl/types.js'
+import { BINARY, BOOLEAN, DOUBLE, decimalType, FLOAT, field, INTEGER, LONG, STRING } from '../../dsl/types.js'
 import { compareValues } from '../../src/columns/compare.js'
 import { columnFrom, valuesOf } from '../../src/columns/values.js'
+import { columnOf, putList } from '../../src/parquet/cells.js'
 import { ParquetReader } from '../../src/parquet/reader.js'
-import { inWorkspace } from '../../src/parquet/workspace.js'
+import { leavesOf, storedColumns } from '../../src/parquet/stored.js'
+import { inWorkspace, type Workspace } from '../../src/parquet/workspace.js'
 import { ParquetWriter } from '../../src/parquet/writer.js'
 import { newRun } from '../../src/run/run.js'
 import { openStorage } from '../../src/storage/open.js'
@@ -91,6 +93,42 @@ test('garbled Snappy is refused, or read as the other implementation reads it', 
     expect(hex(ours)).toBe(hex(theirUncompress(packed, plain.length)))
   })
   fc.assert(property, { seed: 2, numRuns: 1000 * RUNS })
+})
+
+function readRuns(packed: number[], width: number, count: number) {
+  return inWorkspace((space) => {
+    // Whatever follows the runs must play no part.
+    const { at } = space.put(Uint8Array.of(...packed, 255, 255, 255, 255))
+    return [
+      ...new Uint32Array(space.extract(4 * count, (to) => space.kernels.readRuns(at, packed.length, width, count, to))),
+    ]
+  })
+}
+
+test.each([
+  [0, [], 0],
+  [1, [1], 1],
+  [8, [255], 255],
+  [9, [255, 1], 511],
+  [32, [255, 255, 255, 255], 2 ** 32 - 1],
+])('a run repeats the greatest value of %i bits', (width, bytes, value) => {
+  expect(readRuns([3 << 1, ...bytes], width, 3)).toEqual([value, value, value])
+})
+
+test.each([
+  [1, [2]],
+  [2, [17]],
+  [9, [0, 2]],
+])('a run whose value does not fit in %i bits is refused', (width, bytes) => {
+  expect(() => readRuns([3 << 1, ...bytes], width, 3)).toThrow('a level or code is out of range')
+})
+
+test('values of one width that outgrow the offsets of a column are refused', () => {
+  const width = 2 ** 20
+  const leaf = { ...leavesOf(storedColumns([field('blob', BINARY)])[0])[0], physical: 'fixed', width } as const
+  const gather = (space: Workspace) =>
+    columnOf(space, leaf, putList(space, new Int32Array(2048).fill(space.allocate(width))))
+  expect(() => inWorkspace(gather)).toThrow('one column of a batch')
 })
 
 const KINDS = [
