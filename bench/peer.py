@@ -23,7 +23,7 @@ def delta_rs(streamed):
     if job["kind"] == "upsert":
         import pyarrow.parquet as pq
 
-        merge = table.merge(pq.read_table(source), ON, **options)
+        merge = table.merge(pq.ParquetFile(source).read(), ON, **options)
         return merge.when_matched_update_all().when_not_matched_insert_all().execute()
     staged = staged_union(table)
     values = {name: f"s.{name}" for name in staged.column_names if name != "merge_key"}
@@ -57,7 +57,7 @@ def deltalite():
     import deltalite
     import pyarrow.parquet as pq
 
-    deltalite.DeltaLiteTable.open(target).upsert(pq.read_table(source), primary_keys=keys)
+    deltalite.DeltaLiteTable.open(target).upsert(pq.ParquetFile(source).read(), primary_keys=keys)
 
 
 def merge_by_sql(session):

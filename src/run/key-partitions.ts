@@ -3,7 +3,7 @@
  * arrival. A source that fits is one partition and touches no disk.
  */
 import type { Field } from '../../dsl/types.js'
-import { type Batch, batchBytes, concatBatches, nullBatch, takeRows } from '../columns/batch.js'
+import { type Batch, batchBytes, concatBatches, nullBatch, sliceRows, takeRows } from '../columns/batch.js'
 import type { Column } from '../columns/column.js'
 import { hashRows } from '../columns/hash.js'
 import { groupRows } from '../columns/key-index.js'
@@ -18,7 +18,7 @@ export interface KeyPartition {
 }
 
 /** A partition's index, its changes and the scan need room beside it. */
-const SHARE_OF_MEMORY = 1 / 4
+const SHARE_OF_MEMORY = 1 / 5
 const LARGEST_PARTITION = 1024 ** 3
 const BITS_PER_SPLIT = 7
 const BUCKETS = 2 ** BITS_PER_SPLIT
@@ -103,9 +103,11 @@ class Buckets {
       const batch = concatBatches(this.fields, held.splice(0, count))
       const bucketOf = hashRows(this.keysOf(batch), batch.length).map((hash) => this.of(hash))
       const { starts, rows } = groupRows(bucketOf, BUCKETS)
+      // Sorted all at once, a column stays in the cache while its rows are picked.
+      const sorted = takeRows(batch, rows)
       for (let bucket = 0; bucket < BUCKETS; bucket++) {
         if (starts[bucket] === starts[bucket + 1]) continue
-        const piece = takeRows(batch, rows.subarray(starts[bucket], starts[bucket + 1]))
+        const piece = sliceRows(sorted, starts[bucket], starts[bucket + 1])
         this.#bytes[bucket] += batchBytes(piece)
         this.#ids[bucket].push(await this.#store.add(piece))
       }
