@@ -32,6 +32,7 @@ const external = Object.keys({ ...dependencies, ...peerDependencies }).filter((n
 /** A group takes along what it imports, unless an earlier group has that. The bundler splits the rest as it sees fit. */
 const GROUPS = {
   start: ['api/delta-table', 'api/run-spec', 'api/sql', 'api/stream-spec'],
+  parser: ['../dsl/spec/expression'],
   engine: ['api/dispatch', 'sources/formats/parquet/format'],
   scd: ['scd/plan'],
   csv: ['sources/formats/csv/format'],
@@ -52,7 +53,7 @@ async function bundle(input, codeSplitting = false) {
       dir: dist,
       codeSplitting,
       comments: false,
-      minify: process.env.MIN ? { mangle: false, compress: false } : 'dce-only',
+      minify: 'dce-only',
     },
   })
   return output.flatMap(({ moduleIds }) => moduleIds)

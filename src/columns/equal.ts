@@ -1,8 +1,8 @@
 /** Equality of many pairs of rows, a column at a time. It agrees with `comparator`. */
-import { isFloating } from '../../dsl/types.js'
-import { compareBytes, viewOf } from './bytes.js'
-import { type BytesColumn, type Column, type FixedColumn, type Indices, strideOf, wordsOf } from './column.js'
+import { bytesOf } from './bytes.js'
+import { type Column, type Indices, strideOf } from './column.js'
 import { comparator } from './compare.js'
+import { asBuffer } from './text.js'
 
 /** 1 for each row of `right` that equals its row of `left` in all columns. Where that is -1, it equals none. */
 export function equalRows(left: readonly Column[], leftRows: Indices, right: readonly Column[]): Uint8Array {
@@ -12,38 +12,51 @@ export function equalRows(left: readonly Column[], leftRows: Indices, right: rea
   return isEqual
 }
 
-/** The usual layouts have loops of their own, since one loop that calls several comparators is slow. */
+/** Rows that are neighbours on both sides are first compared as blocks of this many. */
+const BLOCK_ROWS = 32
+
 function clearUnequal(left: Column, leftRows: Indices, right: Column, isEqual: Uint8Array): void {
-  const isInteger = left.layout === 'fixed' && left.values.BYTES_PER_ELEMENT >= 4 && !isFloating(left.type)
-  if (left.valid !== null || right.valid !== null || (left.layout !== 'bytes' && !isInteger)) {
-    const compare = comparator(left, right)
-    for (let row = 0; row < isEqual.length; row++)
-      if (isEqual[row] && compare(leftRows[row], row) !== 0) isEqual[row] = 0
-  } else if (left.layout === 'bytes') {
-    clearUnequalBytes(left, leftRows, right as BytesColumn, isEqual)
-  } else {
-    const { values, type } = left as FixedColumn
-    const words = (values.BYTES_PER_ELEMENT * strideOf(type)) / 4
-    clearUnequalWords(wordsOf(values), leftRows, wordsOf((right as FixedColumn).values), words, isEqual)
+  const compare = comparator(left, right)
+  const isSameBlock = blockComparator(left, right)
+  for (let start = 0; start < isEqual.length; start += BLOCK_ROWS) {
+    const end = Math.min(start + BLOCK_ROWS, isEqual.length)
+    if (isRun(leftRows, start, end) && isSameBlock(leftRows[start], start, end - start)) continue
+    for (let row = start; row < end; row++) if (isEqual[row] && compare(leftRows[row], row) !== 0) isEqual[row] = 0
   }
 }
 
-function clearUnequalBytes(left: BytesColumn, leftRows: Indices, right: BytesColumn, isEqual: Uint8Array): void {
-  const [leftOffsets, a] = [left.offsets, viewOf(left.bytes)]
-  const [rightOffsets, b] = [right.offsets, viewOf(right.bytes)]
-  for (let row = 0; row < isEqual.length; row++) {
-    if (isEqual[row] === 0) continue
-    const start = leftOffsets[leftRows[row]]
-    const length = leftOffsets[leftRows[row] + 1] - start
-    const isAsLong = length === rightOffsets[row + 1] - rightOffsets[row]
-    if (!isAsLong || compareBytes(a, start, b, rightOffsets[row], length) !== 0) isEqual[row] = 0
+function isRun(rows: Indices, start: number, end: number): boolean {
+  for (let i = start + 1; i < end; i++) if (rows[i] !== rows[i - 1] + 1) return false
+  return rows[start] >= 0
+}
+
+/** Whether `count` rows from two places are stored alike. Rows that are not may still be equal. */
+type BlockComparator = (left: number, right: number, count: number) => boolean
+
+function blockComparator(left: Column, right: Column): BlockComparator {
+  const hasSameValues = valuesComparator(left, right)
+  if (left.valid === null && right.valid === null) return hasSameValues
+  const validity = ({ valid, length }: Column): Uint8Array => valid ?? new Uint8Array(length).fill(1)
+  const hasSameNulls = itemsComparator(validity(left), validity(right), 1)
+  return (i, j, count) => hasSameNulls(i, j, count) && hasSameValues(i, j, count)
+}
+
+function valuesComparator(left: Column, right: Column): BlockComparator {
+  if (left.layout === 'fixed' && right.layout === 'fixed') {
+    const width = left.values.BYTES_PER_ELEMENT * strideOf(left.type)
+    return itemsComparator(bytesOf(left.values), bytesOf(right.values), width)
+  }
+  if (left.layout !== 'bytes' || right.layout !== 'bytes') return () => false
+  const [a, b] = [left.offsets, right.offsets]
+  const hasSameBytes = itemsComparator(left.bytes, right.bytes, 1)
+  return (i, j, count) => {
+    const shift = a[i] - b[j]
+    for (let row = 1; row <= count; row++) if (a[i + row] - b[j + row] !== shift) return false
+    return hasSameBytes(a[i], b[j], a[i + count] - a[i])
   }
 }
 
-function clearUnequalWords(a: Int32Array, leftRows: Indices, b: Int32Array, words: number, isEqual: Uint8Array): void {
-  for (let word = 0; word < words; word++) {
-    for (let row = 0; row < isEqual.length; row++) {
-      if (isEqual[row] === 1 && a[leftRows[row] * words + word] !== b[row * words + word]) isEqual[row] = 0
-    }
-  }
+function itemsComparator(left: Uint8Array, right: Uint8Array, width: number): BlockComparator {
+  const bytes = asBuffer(left)
+  return (i, j, count) => bytes.compare(right, j * width, (j + count) * width, i * width, (i + count) * width) === 0
 }

@@ -21,6 +21,7 @@ export function keyFilter(paths: readonly (readonly string[])[], keys: readonly 
   if (keys.length === 0) return () => true
   const count = keys[0].length
   const orders: Indices[] = []
+  const extremes: Extremes[] = []
   let triesLeft = PASSES_BEFORE_SORTING * count
 
   return (rangeOf) => {
@@ -29,6 +30,12 @@ export function keyFilter(paths: readonly (readonly string[])[], keys: readonly 
       for (let i = 0; i < placings.length; i++) if (placings[i](row) !== 0) return false
       return true
     }
+    const isBeside = (key: Column, i: number): boolean => {
+      if (key.valid !== null) return false
+      extremes[i] ??= extremesOf(key)
+      return placings[i](extremes[i].least) > 0 || placings[i](extremes[i].greatest) < 0
+    }
+    if (count === 0 || keys.some(isBeside)) return false
     if (triesLeft > 0) {
       let row = 0
       while (row < count && !fits(row)) row++
@@ -43,6 +50,22 @@ export function keyFilter(paths: readonly (readonly string[])[], keys: readonly 
     }
     return sizeOf(fewest) > MOST_CANDIDATES || fewest.some((rows) => rows.some(fits))
   }
+}
+
+interface Extremes {
+  readonly least: number
+  readonly greatest: number
+}
+
+/** Their rows. A range that lies beside all keys, as most do in a clustered table, needs no other key. */
+function extremesOf(key: Column): Extremes {
+  const compare = comparator(key, key)
+  let [least, greatest] = [0, 0]
+  for (let row = 1; row < key.length; row++) {
+    if (compare(row, greatest) > 0) greatest = row
+    else if (compare(row, least) < 0) least = row
+  }
+  return { least, greatest }
 }
 
 function sizeOf(lists: readonly Indices[]): number {

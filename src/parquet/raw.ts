@@ -4,7 +4,7 @@
  */
 import { LakemergeError } from '../../dsl/errors.js'
 import { BINARY, BOOLEAN, type DataType, INTEGER, LONG, MAX_PRECISION, typeToSql } from '../../dsl/types.js'
-import { viewOf } from '../columns/bytes.js'
+import { bytesOf, viewOf } from '../columns/bytes.js'
 import {
   allocateValues,
   type BytesColumn,
@@ -97,11 +97,11 @@ function resizeIntegers(from: Int32Array, to: Int32Array, count: number, isSigne
   }
 }
 
-function fromBytes({ type, physical, form }: StoredLeaf, raw: BytesColumn): FixedValues {
+function fromBytes({ type, physical }: StoredLeaf, raw: BytesColumn): FixedValues {
   const { offsets, bytes, length } = raw
   const view = viewOf(bytes)
   const out = allocateValues(type, length)
-  const outBytes = new Uint8Array(out.buffer)
+  if (type.kind === 'decimal') return fromBigEndian(raw, out)
   for (let row = 0; row < length; row++) {
     const start = offsets[row]
     const end = offsets[row + 1]
@@ -109,15 +109,23 @@ function fromBytes({ type, physical, form }: StoredLeaf, raw: BytesColumn): Fixe
     if (physical === 'int96') {
       const days = BigInt(view.getInt32(start + 8, true) - JULIAN_DAY_OF_1970)
       out[row] = days * MICROS_PER_DAY + view.getBigInt64(start, true) / 1000n
-    } else if (form === 'half') {
-      out[row] = halfFloat(view.getUint16(start, true))
     } else {
-      const fill = bytes[start] < 0x80 ? 0 : 0xff
-      for (let i = 0; i < DECIMAL_BYTES; i++)
-        outBytes[row * DECIMAL_BYTES + i] = end - i > start ? bytes[end - 1 - i] : fill
+      out[row] = halfFloat(view.getUint16(start, true))
     }
   }
   return out
+}
+
+function fromBigEndian({ offsets, bytes, length }: BytesColumn, decimals: FixedValues): FixedValues {
+  const out = bytesOf(decimals)
+  for (let row = 0; row < length; row++) {
+    const last = offsets[row + 1] - 1
+    const size = Math.min(last + 1 - offsets[row], DECIMAL_BYTES)
+    const at = row * DECIMAL_BYTES
+    for (let i = 0; i < size; i++) out[at + i] = bytes[last - i]
+    if (size > 0 && bytes[offsets[row]] >= 0x80) for (let i = size; i < DECIMAL_BYTES; i++) out[at + i] = 0xff
+  }
+  return decimals
 }
 
 function halfFloat(bits: number): number {

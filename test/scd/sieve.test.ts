@@ -2,6 +2,7 @@ import { writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import fc from 'fast-check'
 import { expect, test } from 'vitest'
+import { parseSchema } from '../../dsl/expression/parse.js'
 import { comparator } from '../../src/columns/compare.js'
 import { equalRows } from '../../src/columns/equal.js'
 import { DeltaTable, Source } from '../../src/index.js'
@@ -20,6 +21,40 @@ test('equalRows agrees with the comparator', () => {
     expect([...equalRows(columns, leftRows, columns)]).toEqual([...leftRows].map((left, row) => +isEqual(left, row)))
   })
   fc.assert(property, { seed: 1, numRuns: 300 })
+})
+
+test('equalRows finds the odd rows of long runs', () => {
+  const changes = fc.array(fc.tuple(fc.nat(99), fc.nat()), { maxLength: 3 })
+  const property = fc.property(anyRows, changes, fc.nat(40), ({ fields, rows }, changes, skipped) => {
+    fc.pre(rows.length > 0)
+    const left = Array.from({ length: 100 + skipped }, (_, i) => rows[i % rows.length])
+    const right = left.slice(skipped)
+    for (const [row, other] of changes) right[row] = rows[other % rows.length]
+    const [a, b] = [batchOf(fields, left).columns, batchOf(fields, right).columns]
+    const leftRows = Int32Array.from(right, (_, row) => row + skipped)
+    const isEqual = (row) => a.every((column, i) => comparator(column, b[i])(row + skipped, row) === 0)
+    expect([...equalRows(a, leftRows, b)]).toEqual(right.map((_, row) => +isEqual(row)))
+  })
+  fc.assert(property, { seed: 1, numRuns: 300 })
+})
+
+test('equalRows tells texts that are cut differently, and a null from a zero', () => {
+  const fields = parseSchema('text STRING, n INT')
+  const [left, right] = [
+    batchOf(fields, [
+      ['ab', 0],
+      ['c', 1],
+    ]),
+    batchOf(fields, [
+      ['a', null],
+      ['bc', 1],
+    ]),
+  ]
+  const equalIn = (i) => [...equalRows([left.columns[i]], Int32Array.of(0, 1), [right.columns[i]])]
+  expect([equalIn(0), equalIn(1)]).toEqual([
+    [0, 0],
+    [0, 1],
+  ])
 })
 
 const anySnapshot = fc.record({
