@@ -24,7 +24,7 @@ import { asDecimalType, widerDecimal } from './decimal.js'
 import { describeValue } from './plain.js'
 import { columnFrom, valueReader } from './values.js'
 
-export interface CastOptions {
+interface CastOptions {
   readonly timeZone: string
   /** As TRY_CAST: a value that does not fit becomes null. */
   readonly lenient?: boolean

@@ -144,7 +144,7 @@ function formatLetter(part: LetterPart, time: Moment, hasEra: boolean, locale: s
 }
 
 /** Formats an instant as seen in `zone`, or without a zone a local time. */
-export type TimeFormatter = (micros: bigint, zone: string | undefined) => string
+type TimeFormatter = (micros: bigint, zone: string | undefined) => string
 
 export function patternFormatter(pattern: string, locale = 'en-US'): TimeFormatter {
   const parts = splitPattern(pattern)

@@ -15,7 +15,7 @@ import { fieldsUsed, type JoinCondition, narrowed, noColumns, pairsPassing, SOUR
 /** Candidate pairs are tested this many at a time, so that a join without equalities stays in bounded memory. */
 const PAIRS_AT_ONCE = 65_536
 
-export interface Matches {
+interface Matches {
   /** In ascending order, each once. */
   readonly targetRows: Indices
   /** For each of them, the first source row that it matches. */

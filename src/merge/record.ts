@@ -4,7 +4,7 @@ import type { Clause, MergeSpec } from '../../dsl/spec/spec.js'
 import type { RowChanges } from '../table/changes.js'
 import type { WriteMetrics } from '../table/plan.js'
 
-export interface MergeCounts {
+interface MergeCounts {
   readonly sourceRows: number
   readonly bySourceUpdated: number
   readonly bySourceDeleted: number

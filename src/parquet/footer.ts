@@ -17,7 +17,7 @@ export interface ChunkStatistics {
 }
 
 /** The pages of one leaf in one row group. */
-export interface Chunk {
+interface Chunk {
   readonly codec: number
   readonly encodings: readonly number[]
   readonly valueCount: number

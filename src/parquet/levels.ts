@@ -16,7 +16,7 @@ export interface Levels {
   readonly maxRepetition: number
 }
 
-export interface Shredded extends Levels {
+interface Shredded extends Levels {
   readonly leaf: StoredLeaf
   /** The raw column that the entries point into. */
   readonly values: Column

@@ -64,7 +64,7 @@ function takeTurn(): Promise<void> {
   return lastTurn
 }
 
-export interface TaskOptions {
+interface TaskOptions {
   /** The size of the task's input, as a measure of its work. */
   readonly bytes: number
   /** The part of the arguments that nothing else uses, and that a worker can take without a copy. */

@@ -13,7 +13,7 @@ import { findStored, prune } from './projection.js'
 import { type Calendar, calendarOf, type RebaseMode, rebaseMode } from './rebase.js'
 import { leavesOf, type Stored, type StoredLeaf } from './stored.js'
 
-export interface ReaderOptions {
+interface ReaderOptions {
   /** For files that do not say which calendar they use. By default CORRECTED. */
   readonly datetimeRebase?: RebaseMode
   readonly int96Rebase?: RebaseMode

@@ -4,7 +4,7 @@ import { type Field, isTemporal, TIMESTAMP } from '../../dsl/types.js'
 import { exactValue } from '../sources/exact.js'
 import { momentValue, requireField, requireSequenceType } from './shape.js'
 
-export interface ValidAt {
+interface ValidAt {
   readonly moment: Moment | Date
   readonly validFrom?: string
   readonly validTo?: string

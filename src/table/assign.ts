@@ -15,7 +15,7 @@ import {
 import { slice } from '../columns/take.js'
 import { shifted } from './positions.js'
 
-export interface AssignRules {
+interface AssignRules {
   /** What becomes of a field of the target's struct that the value lacks. */
   readonly missingFields: 'error' | 'null'
   /** Which types convert; by default all that CAST accepts. */

@@ -11,7 +11,7 @@ import { columnsOf } from '../evaluate/inspect.js'
 import { assignColumn, checkAssignable, childNamed } from './assign.js'
 import { checkIdentityGiven } from './identity.js'
 
-export interface AssignmentTarget {
+interface AssignmentTarget {
   /** The table's columns. */
   readonly fields: readonly Field[]
   /** A name with which a path may begin. */

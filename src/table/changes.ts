@@ -22,7 +22,7 @@ export interface Patch {
 }
 
 /** Rows to insert, read only when they are written. */
-export interface InsertStream {
+interface InsertStream {
   batches(): AsyncIterable<Batch>
   /** Sees each batch once its omitted columns are filled in, and may refuse it. */
   inspect?(rows: Batch): void

@@ -34,7 +34,7 @@ export function updatedRows({ updates }: GroupEdit): Indices {
   return concatIndices(updates.map(({ rows }) => rows))
 }
 
-export interface RowImages {
+interface RowImages {
   readonly before: Batch
   readonly after: Batch
   readonly deleted: Batch

@@ -29,7 +29,7 @@ export interface Point {
   readonly timestamp?: number
 }
 
-export type ReadRequest = { readonly location: string } & (
+type ReadRequest = { readonly location: string } & (
   | { readonly kind: 'snapshot'; readonly at: Point }
   | { readonly kind: 'changes'; readonly start: Point; readonly end: Point }
 )

@@ -15,7 +15,7 @@ import { fieldsRead, scanFiles } from './scan.js'
 
 export type { ReadTableOptions }
 
-export interface TableRows {
+interface TableRows {
   readonly fields: readonly Field[]
   /** The version that is read, or the last of the change feed. */
   readonly version: number

@@ -12,7 +12,7 @@ import { forEachAtOnce } from '../storage/concurrent.js'
 import type { NewFile } from './new-files.js'
 import { type Partition, partitionsOf } from './partition-rows.js'
 
-export interface SinkOptions {
+interface SinkOptions {
   readonly targetFileSize: number
   /** Spreads each partition's rows evenly over this many files, whatever their size. */
   readonly numFiles?: number

@@ -11,7 +11,7 @@ import type { Plan } from './plan.js'
 import { fieldsRead } from './scan.js'
 import { scanMatching } from './scan-matching.js'
 
-export interface UpdateSpec extends DeleteSpec {
+interface UpdateSpec extends DeleteSpec {
   readonly set: readonly Assignment[]
 }
 

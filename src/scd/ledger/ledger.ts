@@ -29,7 +29,7 @@ interface Place {
   readonly positions: Indices
 }
 
-export interface FoundEntries extends KeyedEvents {
+interface FoundEntries extends KeyedEvents {
   readonly isExpired: Uint8Array
   /** In the order of the entries. */
   readonly places: readonly Place[]

@@ -16,7 +16,7 @@ export interface Example {
 }
 
 /** What a value can show. Each is kept with the first value that showed it. */
-export type Sign =
+type Sign =
   | 'point'
   | 'comma'
   | 'pointOrThousands'

@@ -5,7 +5,7 @@ import type { OptionsOf, valueOptions } from '../options.js'
 import { type DecimalMark, exactNumber, plainNumber } from './numbers.js'
 import { type DateOrder, exactTime, type MonthNames, monthNames, splitTime } from './times.js'
 
-export interface SpellingOptions extends OptionsOf<typeof valueOptions> {
+interface SpellingOptions extends OptionsOf<typeof valueOptions> {
   readonly nanValue?: string
   readonly positiveInf?: string
   readonly negativeInf?: string

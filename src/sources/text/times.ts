@@ -14,7 +14,7 @@ interface WrittenDate {
   readonly swappable: boolean
 }
 
-export interface WrittenTime extends WrittenDate {
+interface WrittenTime extends WrittenDate {
   readonly clock?: { readonly second: number; readonly micro: number; readonly zone: string | undefined }
 }
 

@@ -24,7 +24,7 @@ export interface Layout {
 }
 
 /** A file's text from its start, as often as is needed. */
-export type Beginning = () => AsyncIterable<Buffer>
+type Beginning = () => AsyncIterable<Buffer>
 
 interface Reading {
   readonly dialect: Dialect

@@ -4,7 +4,7 @@ import { type Fault, malformedFault } from '../../records/faults.js'
 import type { Cells } from './cells.js'
 import type { Layout } from './layout.js'
 
-export interface RecordFault {
+interface RecordFault {
   readonly row: number
   readonly fault: Fault
   /** It has too few or too many cells, and is otherwise sound. */
