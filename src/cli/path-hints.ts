@@ -1,3 +1,4 @@
+import { existsSync } from 'node:fs'
 import { readdir } from 'node:fs/promises'
 import { basename, dirname, isAbsolute, join } from 'node:path'
 import type { LakemergeError } from '../../dsl/errors.js'
@@ -13,6 +14,9 @@ export async function withPathHint(error: LakemergeError): Promise<LakemergeErro
     return amendedError(error, {
       hint: 'This command takes a table, and not a spec. Give the path of the spec\'s "target".',
     })
+  }
+  if (code === 'FILE_NOT_FOUND' && existsSync(join(file, '_delta_log'))) {
+    return amendedError(error, { hint: 'This is a table. Give the path of the spec that loads it.' })
   }
   const entries = await readdir(dirname(file), { withFileTypes: true }).catch(() => [])
   const names = entries.filter((entry) => entry.isDirectory() === (code === 'TABLE_NOT_FOUND')).map(({ name }) => name)

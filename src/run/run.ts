@@ -1,4 +1,5 @@
 import { totalmem } from 'node:os'
+import { setImmediate as nextTurn } from 'node:timers/promises'
 import { LakemergeError } from '../../dsl/errors.js'
 import type { Storage } from '../storage/storage.js'
 
@@ -46,6 +47,12 @@ export function newRun(storage: Storage, settings: Partial<Omit<Run, 'storage'>>
     signal: settings.signal,
     onProgress: settings.onProgress ?? (() => {}),
   }
+}
+
+/** Between long steps of work on this thread, so that the caller's timers and its signal get a turn. */
+export async function pause(run: Run): Promise<void> {
+  await nextTurn()
+  checkAborted(run)
 }
 
 export function checkAborted({ signal }: Pick<Run, 'signal'>): void {

@@ -6,6 +6,7 @@ import { pick, rowsWhere } from '../columns/indices.js'
 import { groupRows } from '../columns/key-index.js'
 import type { AddFile } from '../log/actions.js'
 import type { Transaction } from '../log/transaction.js'
+import { pause } from '../run/run.js'
 import type { RowChanges } from '../table/changes.js'
 import { type Difference, differenceOf, differingKeys } from './difference.js'
 import { type Events, isDead, Kind, takeEvents } from './events.js'
@@ -42,24 +43,30 @@ export interface Partition {
 
 export async function applyPartition(scd: ScdRun, { lookup, events, isStamped, bystanders }: Partition): Promise<void> {
   const { layout, ledger, effectiveAt } = scd
+  const { run } = scd.tx
   const { size, keyOf } = lookup.index
   const stored = storedRowsOf(layout, await lookup.findRows(bystanders), size)
+  await pause(run)
   const entries = await ledger.entriesOf(lookup)
   const all = { ...events, keyOf: keyOf.subarray(0, events.state.length) }
   const unsettled = rowsWhere(all.keyOf.length, (row) => lookup.isSettled[keyOf[row]] === 0)
   const incoming = unsettled.length === all.keyOf.length ? all : takeEvents(all, unsettled)
   const pool = new Pool(layout, size, { incoming, entries, seeds: seedsOf(layout, stored, effectiveAt) }, effectiveAt)
+  await pause(run)
 
-  const placement = new Placement(pool, scd.tx.run.timeZone)
+  const placement = new Placement(pool, run.timeZone)
   const place = (known: Event[], key: number): Event[] =>
     isStamped ? placement.atEffectiveMoment(known, pool.incoming(key)) : placement.bySequence(known, pool.incoming(key))
   const timeline =
     layout.spec.sequenceBy.length > 0 ? sequencedTimeline(pool, stored, place) : orderedTimeline(pool, place)
+  await pause(run)
   const folded = fold(timeline)
+  await pause(run)
   const difference = differenceOf(layout, stored, folded)
+  await pause(run)
   await recordDifference(scd, stored, folded, difference)
 
-  const { now } = scd.tx.run
+  const { now } = run
   if (ledger.keeps === 'events') {
     const isNews = timeline.values.some((row) => pool.isIncoming(row))
     await ledger.apply(entries, hiddenEventChanges(timeline, folded, entries.isExpired, now), isNews)

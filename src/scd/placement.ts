@@ -135,7 +135,12 @@ export class Placement {
     const order =
       sequenceBy.length > 0 ? 'Add a column that breaks the tie to sequenceBy' : 'Order them with sequenceBy'
     const problem = `has two rows ${when} that differ in "${differing?.name}"${where}`
-    throw this.#error('DUPLICATE_KEY', later, problem, `${order}, or set duplicates to first or last.`)
+    throw this.#error(
+      'DUPLICATE_KEY',
+      later,
+      problem,
+      `Check that keys names all key columns. ${order}, or set duplicates to first or last.`,
+    )
   }
 
   /**

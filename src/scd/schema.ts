@@ -41,7 +41,9 @@ export function prepareTable(
   }
   const unknown = stored.find(({ name }) => findField(fields, name) === undefined)
   if (unknown === undefined) return
-  const nearest = nearestName(unknown.name, namesOf(fields))
+  const controls = namesOf(controlColumns(spec))
+  const absent = namesOf(fields).filter((name) => !findField(sourceFields, name) && !isAmong(name, controls))
+  const nearest = absent.length === 1 ? absent[0] : nearestName(unknown.name, absent)
   const guess = nearest === undefined ? '' : `If it means "${nearest}", rename it with select. `
   throw new LakemergeError('SCHEMA_MISMATCH', `The source has a column "${unknown.name}" that the table lacks.`, {
     hint: `${guess}Set mergeSchema to add it to the table, or list it in except to leave it out.`,

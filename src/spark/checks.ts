@@ -7,7 +7,8 @@ const HINTS = {
   MALFORMED_RECORD: 'Mend the file, or convert it to a Delta table with a local run.',
   NULL_KEY: "Mend the row, or leave such rows out with the source's where.",
   NULL_SEQUENCE: "Mend the row, or leave such rows out with the source's where.",
-  DUPLICATE_KEY: 'Add a column that breaks the tie to sequenceBy, or set duplicates to first or last.',
+  DUPLICATE_KEY:
+    'Check that keys names all key columns. Add a column that breaks the tie to sequenceBy, or set duplicates to first or last.',
   EMPTY_SNAPSHOT: 'Check the source. If it really is empty, set allowEmpty.',
   OUT_OF_ORDER: 'Snapshots, and batches without sequenceBy, must come in order: give a later effectiveAt.',
   LATE_EVENT: "Leave the event out with the source's where, or delete the key's rows and load all its events again.",

@@ -167,7 +167,7 @@ class Writer {
     for await (const { file, batch, shareOfFile } of scanFiles(this.run, this.table, files, this.#rows.fields)) {
       await this.#rows.add(batch)
       this.actions.rowsCopied += batch.length
-      if (file !== current) this.#progress.files++
+      if (shareOfFile === 1) this.#progress.files++
       this.#advance(batch.length, shareOfFile - (file === current ? reached : 0))
       current = file
       reached = shareOfFile

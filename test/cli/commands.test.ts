@@ -306,10 +306,24 @@ test('the progress bar waits for long work, and tells the time left', () => {
 test('a load shows the time left of its reading, though rows are written meanwhile', () => {
   const { stream, bar } = newBar()
   bar.update({ phase: 'read', rows: 0, files: 0, totalFiles: 1, share: 0 })
-  bar.update({ phase: 'write', rows: 10, files: 0 })
   vi.setSystemTime(2000)
   bar.update({ phase: 'read', rows: 500, files: 0, totalFiles: 1, share: 0.5 })
+  vi.setSystemTime(2200)
+  bar.update({ phase: 'write', rows: 10, files: 0 })
   expect(String(stream.bytes())).toBe(`\r${ESCAPE}[KReading  ██████████░░░░░░░░░░  500 rows  2 s left`)
+  bar.clear()
+})
+
+test('a pass is timed from the end of the one before, and a finished one has no bar', () => {
+  const { stream, bar } = newBar()
+  const line = () => String(stream.bytes()).split(`\r${ESCAPE}[K`).at(-1)
+  bar.update({ phase: 'read', rows: 9, files: 0 })
+  vi.setSystemTime(3000)
+  bar.update({ phase: 'match', rows: 50, files: 0, totalFiles: 1, share: 0.5 })
+  expect(line()).toBe('Matching  ██████████░░░░░░░░░░  50 rows  3 s left')
+  vi.setSystemTime(6000)
+  bar.update({ phase: 'match', rows: 100, files: 1, totalFiles: 1, share: 1 })
+  expect(line()).toBe('Matching  100 rows  1 file  6 s so far')
   bar.clear()
 })
 

@@ -63,11 +63,21 @@ test.each([
   ['run', 'load', /Did you mean ".*load.yaml"/],
   ['run', 'lood.yaml', /Did you mean ".*load.yaml"/],
   ['show', 'load.yaml', /takes a table/],
+  ['check', 'people', /This is a table/],
   ['history', 'peple', /Did you mean ".*people"/],
   ['init', 'empty.csv', /has no rows/],
 ])('lakemerge %s %s', async (command, path, words) => {
   const at = await project()
   await expectRefusal(at, [command, at(path)], words)
+})
+
+test.each([
+  ['a renamed column', 'id,town\n1,Rome\n', /If it means "city", rename it/],
+  ['a key that is not one', 'id,city\n1,Rome\n1,Lima\n', /Check that keys names all key columns/],
+])('a file with %s', async (_, text, words) => {
+  const at = await project()
+  writeFileSync(at('next.csv'), text)
+  await expectRefusal(at, ['run', at('load.yaml'), '--source', at('next.csv')], words)
 })
 
 test('a wrong call shows a right one', async () => {

@@ -136,7 +136,8 @@ describe('when someone else', () => {
   test('runs it with other keys, the ledger is not misread', async () => {
     const table = await after('A@5', 'A@15')
     const job = table.scd2(events('B@12')).keys('id', 'v').sequenceBy('seq').except('seq')
-    await expect(job.execute()).rejects.toMatchObject({ code: 'LEDGER_UNUSABLE' })
+    const hint = expect.stringMatching(/^Put keys.*or load into a new table\.$/)
+    await expect(job.execute()).rejects.toMatchObject({ code: 'LEDGER_UNUSABLE', hint })
   })
 })
 

@@ -52,7 +52,8 @@ export function specText(draft: Draft): string {
           '  # A change of one of these makes a new version. Other columns are corrected in place.',
           `  track: ${list(track)}`,
         ]),
-    '  # If each file is a full snapshot, this closes the keys that it lacks.',
+    '  # If each file is a full snapshot, this closes the keys that it lacks, as of the time of the run.',
+    '  # For a file of another day, run with --effective-at.',
     '  # missing: delete',
     '',
   ].join('\n')

@@ -22,6 +22,7 @@ interface Work {
   readonly since: number
   readonly ticker: NodeJS.Timeout
   progress: Progress
+  reportedAt: number
   passSince: number
 }
 
@@ -37,13 +38,14 @@ export class ProgressBar {
 
   update(progress: Progress): void {
     const now = Date.now()
-    this.#work ??= { since: now, ticker: setInterval(() => this.#draw(), TICK_MS).unref(), progress, passSince: now }
-    const shown = this.#work.progress
+    const work = this.#work ?? this.#begin(progress, now)
+    const { phase, share = 0 } = work.progress
     // Rows that are written as they are read have no total of their own, so the reading tells the time left.
-    if (progress.phase === 'write' && progress.share === undefined && shown.phase === 'read' && shown.share !== 1)
-      return
-    if (shown.phase !== progress.phase || (progress.share ?? 0) < (shown.share ?? 0)) this.#work.passSince = now
-    this.#work.progress = progress
+    if (progress.phase === 'write' && progress.share === undefined && phase === 'read' && isUnderWay(share)) return
+    // A pass began when the one before it ended, and not with its own first report.
+    if (phase !== progress.phase || (progress.share ?? 0) < share) work.passSince = work.reportedAt
+    work.progress = progress
+    work.reportedAt = now
     this.#draw()
   }
 
@@ -52,6 +54,12 @@ export class ProgressBar {
     this.#work = undefined
     if (this.#isShown) this.#stream.write(CLEAR_LINE)
     this.#isShown = false
+  }
+
+  #begin(progress: Progress, now: number): Work {
+    const ticker = setInterval(() => this.#draw(), TICK_MS).unref()
+    this.#work = { since: now, ticker, progress, reportedAt: now, passSince: now }
+    return this.#work
   }
 
   #draw(): void {
@@ -65,12 +73,17 @@ export class ProgressBar {
   }
 }
 
+/** Work goes on after a pass has ended, so a full bar would mislead. */
+function isUnderWay(share: number): boolean {
+  return share > 0 && share < 1
+}
+
 function describe({ progress, since, passSince }: Work, now: number): string {
   const { phase, rows, files, totalFiles = 0, share = 0 } = progress
-  const left = share > 0 ? ((now - passSince) * (1 - share)) / share : 0
+  const left = isUnderWay(share) ? ((now - passSince) * (1 - share)) / share : 0
   const parts = [
     PHASES[phase],
-    share > 0 && '█'.repeat(Math.round(share * BAR_WIDTH)).padEnd(BAR_WIDTH, '░'),
+    isUnderWay(share) && '█'.repeat(Math.round(share * BAR_WIDTH)).padEnd(BAR_WIDTH, '░'),
     rows > 0 && counted(rows, 'row'),
     totalFiles > 1 ? `${files} of ${counted(totalFiles, 'file')}` : files > 0 && counted(files, 'file'),
     left > 0 ? `${duration(left)} left` : now > since && `${duration(now - since)} so far`,

@@ -41,11 +41,16 @@ export async function findLedgerBase(tx: Transaction, layout: Layout): Promise<L
   }
   if (layout.spec.lostLedger === 'restart' || (typeof found === 'object' && found.files.length === 0))
     return { named: named ?? -1n }
-  const problem =
-    typeof found === 'string'
-      ? found
-      : `it was written for ${found.properties.get(SIGNATURE_PROPERTY)}, not ${signatureOf(layout)}`
-  throw unusableLedger(tx.location, problem)
+  if (typeof found === 'string') throw unusableLedger(tx.location, found)
+  const loaded = found.properties.get(SIGNATURE_PROPERTY)
+  throw new LakemergeError(
+    'LEDGER_UNUSABLE',
+    `The table was loaded as ${loaded}, and this is ${signatureOf(layout)}.`,
+    {
+      hint: 'Put keys, sequenceBy and the types of their columns back as they were, or load into a new table.',
+      file: tx.location,
+    },
+  )
 }
 
 /** A version that a late event splits off takes its values from the ledger, and would lose those of this column. */
@@ -63,9 +68,7 @@ function checkNoColumnDropped({ table }: Transaction, { spec, state }: Layout, l
 
 export function unusableLedger(table: string, problem: string, cause?: unknown): LakemergeError {
   return new LakemergeError('LEDGER_UNUSABLE', `The table's ledger of events cannot be used: ${problem}.`, {
-    hint:
-      "Put the _lakemerge folder, the options or the columns' types back as they were. Or remove the folder and run once with " +
-      'lostLedger: restart, to go on from the rows alone.',
+    hint: 'Put the _lakemerge folder back as it was. Or remove it and run once with lostLedger: restart, to go on from the rows alone.',
     file: ledgerLocation(table),
     cause,
   })
