@@ -23,7 +23,7 @@ export async function openSource(
   try {
     const rest = isFiltered ? { ...spec, where: undefined } : spec
     const shaped = rest.select || rest.where ? selectFrom(run, input, rest) : input
-    return { ...shaped, isBlank, batches: () => watched(run, shaped.batches()) }
+    return { ...shaped, isBlank, batches: () => untilAborted(run, shaped.batches()) }
   } catch (error) {
     await input.close()
     throw error
@@ -57,7 +57,8 @@ function counted<Input extends OpenSource>(run: Run, input: Input): Input {
   return { ...input, batches }
 }
 
-async function* watched(run: Run, batches: AsyncIterable<Batch>): AsyncGenerator<Batch> {
+/** Without the empty batches. */
+async function* untilAborted(run: Run, batches: AsyncIterable<Batch>): AsyncGenerator<Batch> {
   for await (const batch of batches) {
     checkAborted(run)
     if (batch.length > 0) yield batch

@@ -20,8 +20,10 @@ export async function printRows(
 
 async function printData(rows: Rows, flags: RowFlags, terminal: Terminal): Promise<void> {
   const output = flags.output === undefined ? undefined : locationOfPath(flags.output)
-  if (flags.format === 'parquet' && output !== undefined)
-    return void (await writeParquet(rows.run, output, rows.fields, rows.batches()))
+  if (flags.format === 'parquet' && output !== undefined) {
+    await writeParquet(rows.run, output, rows.fields, rows.batches())
+    return
+  }
   const style = { guardFormulas: flags.formulaGuard, escapeControls: terminal.isInteractive && output === undefined }
   const writers = { table: jsonDocument, csv: csvLines, jsonl: jsonLines, parquet: parquetBytes }
   const chunks = writers[flags.format](rows, style)

@@ -14,8 +14,7 @@ import { loadSnapshot, type Snapshot } from '../../log/snapshot.js'
 import { checkAborted, type Run } from '../../run/run.js'
 import { forEachAtOnce } from '../../storage/concurrent.js'
 import { baseName, joinLocation, parentOf, relativeLocation } from '../../storage/location.js'
-import type { FileInfo } from '../../storage/storage.js'
-import { totalSize } from '../../storage/storage.js'
+import { type FileInfo, totalSize } from '../../storage/storage.js'
 import { isBystander } from '../bystanders.js'
 
 interface VacuumSpec {
