@@ -108,6 +108,45 @@ test('a statement that never arrived is sent again', async () => {
   expect(tries).toBe(2)
 })
 
+const inTurn =
+  (...answers: ((call: Stream) => void)[]) =>
+  (call: Stream) =>
+    answers.shift()!(call)
+const breakOff = failWith(grpc.status.UNAVAILABLE, 'gone')
+const finishWith = (n: number) => (call: Stream) => call.write(Buffer.concat([row(n), COMPLETE]), () => call.end())
+const drop = failWith(grpc.status.INTERNAL, 'Operation was orphaned because of an internal error.')
+
+test('a statement that arrives late, before the one sent in its place, is followed', async () => {
+  const { url } = await serve({
+    ExecutePlan: inTurn(breakOff, failWith(grpc.status.INTERNAL, '[INVALID_HANDLE.OPERATION_ALREADY_EXISTS] Invalid.')),
+    ReattachExecute: inTurn(failWith(grpc.status.INTERNAL, '[INVALID_HANDLE.OPERATION_NOT_FOUND]'), finishWith(1)),
+  })
+  expect(await (await open(url)).query('SELECT n')).toEqual([{ n: 1 }])
+})
+
+test('a query that the server drops starts afresh, under a new name and without its first rows', async () => {
+  const requests: string[] = []
+  const answer = inTurn((call) => call.write(row(1), () => call.end()), finishWith(2))
+  const { url } = await serve({
+    ExecutePlan: (call) => {
+      requests.push(String(call.request))
+      answer(call)
+    },
+    ReattachExecute: drop,
+  })
+  expect(await (await open(url)).query('SELECT n')).toEqual([{ n: 2 }])
+  expect(new Set(requests).size).toBe(2)
+})
+
+test.each([
+  ['run', 1],
+  ['query', 2],
+] as const)('a %s that the server always drops is sent %i times', async (method, times) => {
+  const { url, calls } = await serve({ ExecutePlan: breakOff, ReattachExecute: drop })
+  await expect((await open(url))[method]('TEXT')).rejects.toThrow('was lost during the run')
+  expect(calls.filter(({ method }) => method === 'ExecutePlan')).toHaveLength(times)
+})
+
 test('a signal and a time-out interrupt the statement on the server', async () => {
   const stop = new AbortController()
   const { url, calls } = await serve({ ExecutePlan: () => stop.abort() })

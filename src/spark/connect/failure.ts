@@ -56,6 +56,16 @@ export function isUnknownOperation(thrown: unknown): boolean {
   return statusOf(thrown).details.includes('INVALID_HANDLE.OPERATION_NOT_FOUND')
 }
 
+/** Whether the statement has reached the server a second time. */
+export function isRepeatedOperation(thrown: unknown): boolean {
+  return statusOf(thrown).details.includes('INVALID_HANDLE.OPERATION_ALREADY_EXISTS')
+}
+
+/** Spark drops a statement that is followed again before it has begun, in the words that it has for one that died. */
+export function isDroppedOperation(thrown: unknown): boolean {
+  return statusOf(thrown).details.startsWith('Operation was orphaned')
+}
+
 /** Spark's name for a failure whose causes it has kept. It stands in a map of texts, within the status's details. */
 export function errorIdOf(thrown: unknown): string | undefined {
   const [details] = (thrown as Partial<ServiceError>).metadata?.get('grpc-status-details-bin') ?? []
@@ -82,7 +92,7 @@ export function failureOf(address: Address, thrown: unknown, causes: readonly st
     })
   if (code === UNAUTHENTICATED || code === PERMISSION_DENIED) return engineFailed('refused us', 'Check the token.')
   if (code === UNIMPLEMENTED) return engineFailed('lacks a feature', 'docs/spark.md lists the servers that work.')
-  if (/INVALID_HANDLE\.SESSION_/.test(details)) return unreachable(address, true, thrown)
+  if (/INVALID_HANDLE\.SESSION_/.test(details) || isDroppedOperation(thrown)) return unreachable(address, true, thrown)
   // A statement that Spark rejects is quoted, with every check that it might have raised.
   const raised = raisedError([top, ...causes].map((each) => each.split(QUOTED_STATEMENT)[0]).join('\n'))
   if (raised !== undefined) return raised

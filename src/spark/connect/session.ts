@@ -6,7 +6,15 @@ import { LakemergeError } from '../../../dsl/errors.js'
 import { checkAborted } from '../../run/run.js'
 import type { Address } from './address.js'
 import { Channel } from './channel.js'
-import { errorIdOf, failureOf, isDisconnection, isUnknownOperation, unreachable } from './failure.js'
+import {
+  errorIdOf,
+  failureOf,
+  isDisconnection,
+  isDroppedOperation,
+  isRepeatedOperation,
+  isUnknownOperation,
+  unreachable,
+} from './failure.js'
 import type { Response, UnaryMethod } from './messages.js'
 
 const INTERRUPT_ALL = 1
@@ -44,19 +52,19 @@ export class Session {
   /** Runs a statement for its effect. */
   async run(sql: string): Promise<void> {
     // Spark 3 reads `sql`, and later releases `input`.
-    await this.#execute({ command: { sqlCommand: { sql, input: { common: {}, sql: { query: sql } } } } })
+    await this.#execute({ command: { sqlCommand: { sql, input: { common: {}, sql: { query: sql } } } } }, false)
   }
 
   /** For a few rows of numbers and text. */
   async query<Row>(sql: string): Promise<Row[]> {
-    const streams = await this.#execute({ root: { common: {}, sql: { query: sql } } })
+    const streams = await this.#execute({ root: { common: {}, sql: { query: sql } } }, true)
     return streams.flatMap((stream) => [...tableFromIPC(stream)].map((row) => row.toJSON() as Row))
   }
 
   /** Makes a temporary view of an Arrow IPC stream. */
   async upload(name: string, data: Uint8Array): Promise<void> {
     const input = { common: {}, localRelation: { data } }
-    await this.#execute({ command: { createView: { input, name, replace: true } } })
+    await this.#execute({ command: { createView: { input, name, replace: true } } }, true)
   }
 
   async close(): Promise<void> {
@@ -94,7 +102,8 @@ export class Session {
     throw unreachable(this.#address, false, refusal)
   }
 
-  async #execute(plan: object): Promise<Uint8Array[]> {
+  /** Only a plan that `mayRunTwice` starts afresh when the server drops it, since it may have run. */
+  async #execute(plan: object, mayRunTwice: boolean): Promise<Uint8Array[]> {
     const { statementTimeoutMs: limit, endpoint } = this.#address
     // A signal of AbortSignal.timeout that only another signal refers to may be collected before it fires.
     const timeout = new AbortController()
@@ -107,6 +116,7 @@ export class Session {
       return streams
     } catch (thrown) {
       if (thrown instanceof LakemergeError) throw thrown
+      if (mayRunTwice && isDroppedOperation(thrown)) return this.#execute(plan, false)
       if (!signal.aborted) throw failureOf(this.#address, thrown, await this.#causesOf(thrown))
       await this.#tell('Interrupt', { interruptType: INTERRUPT_ALL })
       checkAborted({ signal: this.#signal })
@@ -141,9 +151,11 @@ export class Session {
         if (isComplete) return streams
         lostAt = undefined
       } catch (thrown) {
-        // The connection broke before the statement arrived.
-        if (lostAt !== undefined && lastResponseId === undefined && isUnknownOperation(thrown)) isSent = false
-        else if (signal.aborted || !isDisconnection(thrown)) throw thrown
+        // After an early break, the statement may not have arrived, or may arrive just before the one sent in its place.
+        const brokeEarly = lostAt !== undefined && lastResponseId === undefined
+        if (brokeEarly && isUnknownOperation(thrown)) isSent = false
+        else if (signal.aborted || !(isDisconnection(thrown) || (brokeEarly && isRepeatedOperation(thrown))))
+          throw thrown
         lostAt ??= performance.now()
         if (performance.now() - lostAt > this.#address.connectTimeoutMs) throw unreachable(this.#address, true, thrown)
         await sleep(RETRY_PAUSE_MS)

@@ -18,7 +18,11 @@ import { failureOf, type Job, run, Twins } from './compare.js'
 import { startSail } from './sail.js'
 
 /** Passes a server's bytes on. `onRequest` sees what the client sends, before the server does. */
-async function proxyTo(url: string, onRequest: (text: string) => unknown) {
+async function proxyTo(
+  url: string,
+  onRequest: (text: string) => unknown,
+  onAnswer = (_text: string): unknown => undefined,
+) {
   const sockets = new Set<Socket>()
   const server = createServer((client) => {
     const upstream = connect(Number(url.split(':').at(-1)), '127.0.0.1')
@@ -28,7 +32,7 @@ async function proxyTo(url: string, onRequest: (text: string) => unknown) {
     ]) {
       sockets.add(socket.on('error', () => {}).on('close', () => other.destroy()))
     }
-    upstream.pipe(client)
+    upstream.on('data', (chunk) => onAnswer(chunk.toString('latin1'))).pipe(client)
     client.on('data', async (chunk) => {
       client.pause()
       await onRequest(chunk.toString('latin1'))
@@ -145,27 +149,42 @@ test('the built command runs over TLS, and only with a certificate that it trust
   )
   await once(server.listen(0, '127.0.0.1'), 'listening')
   onTestFinished(() => void server.close())
-  const engine = `sc://localhost:${(server.address() as AddressInfo).port}/;use_ssl=true;token=SECRET;connect_timeout=2`
+  const engine = `sc://localhost:${(server.address() as AddressInfo).port}/;use_ssl=true;token=SECRET`
   writeFileSync(join(folder, 'a.csv'), 'id\n1\n')
-  writeFileSync(spec, JSON.stringify({ engine, target: 'table', source: 'a.csv', write: {} }))
-  const command = (env: object) =>
-    promisify(execFile)(process.execPath, ['dist/cli.js', 'run', spec, '--json'], { env: { ...env } })
-  const { stdout, stderr } = await command({}).catch((failure) => failure)
+  const command = (url: string, env: object) => {
+    writeFileSync(spec, JSON.stringify({ engine: url, target: 'table', source: 'a.csv', write: {} }))
+    return promisify(execFile)(process.execPath, ['dist/cli.js', 'run', spec, '--json'], { env: { ...env } })
+  }
+  const { stdout, stderr } = await command(`${engine};connect_timeout=2`, {}).catch((failure) => failure)
   expect(stdout).toContain('cannot be reached')
   expect(stdout + stderr).not.toContain('SECRET')
-  expect(JSON.parse((await command({ NODE_EXTRA_CA_CERTS: cert })).stdout)).toMatchObject({ version: 0, inserted: 1 })
+  const trusted = await command(engine, { NODE_EXTRA_CA_CERTS: cert })
+  expect(JSON.parse(trusted.stdout)).toMatchObject({ version: 0, inserted: 1 })
 })
 
-test('Spark: a statement outlasts a broken connection', async () => {
-  let cuts = 0
+const NAP = "SELECT id, reflect('java.lang.Thread', 'sleep', 1500L + id) AS slept FROM range(1)"
+
+// It comes first: only a cold server is slow enough to be followed again before it has begun the statement.
+test('Spark: a query outlasts a connection that breaks as it arrives', async () => {
+  let sendings = 0
   const proxy = await proxyTo(await sparkConnectUrl(), (text) => {
-    if (text.includes('Thread') && cuts++ === 0) setTimeout(proxy.cut, 500)
+    if (text.includes('Thread') && sendings++ === 0) setTimeout(proxy.cut, 200)
   })
-  const session = await sessionAt(proxy.url)
-  const sql = "SELECT id, reflect('java.lang.Thread', 'sleep', 1500L + id) AS slept FROM range(1)"
-  expect(await session.query(sql)).toMatchObject([{ id: 0n }])
+  expect(await (await sessionAt(proxy.url)).query(NAP)).toMatchObject([{ id: 0n }])
+})
+
+test('Spark: a running statement outlasts a broken connection', async () => {
+  let [sendings, schemas] = [0, 0]
+  const proxy = await proxyTo(
+    await sparkConnectUrl(),
+    (text) => text.includes('Thread') && sendings++,
+    // Spark names the columns once it has begun.
+    (text) => text.includes('slept') && schemas++ === 0 && proxy.cut(),
+  )
+  expect(await (await sessionAt(proxy.url)).query(NAP)).toMatchObject([{ id: 0n }])
+  expect(schemas).toBeGreaterThan(1)
   // It was sent once, and then followed again.
-  expect(cuts).toBe(1)
+  expect(sendings).toBe(1)
 })
 
 test('Spark: a signal or a time-out cancels a statement', async () => {
