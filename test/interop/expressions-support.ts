@@ -14,6 +14,7 @@ type Outcome = { refusal: string } | { refusal?: undefined; type: string; values
 const SPARK_OUTCOMES = `
   session = spark.newSession()
   session.conf.set("spark.sql.session.timeZone", args["timeZone"])
+  session.conf.set("spark.sql.codegen.factoryMode", "FALLBACK")
   session.conf.set("spark.sql.alwaysInlineCommonExpr", "true")
   session.conf.set("spark.sql.variable.substitute", "false")
   session.conf.set("spark.sql.legacy.timeParserPolicy", "CORRECTED")

@@ -27,6 +27,8 @@ SETTINGS = {
     "spark.sql.shuffle.partitions": "1",
     "spark.sql.adaptive.enabled": "false",
     "spark.sql.codegen.wholeStage": "false",
+    # On tiny tables, generating code takes a quarter of Spark's time.
+    "spark.sql.codegen.factoryMode": "FALLBACK" if os.environ.get("LAKEMERGE_FULL") else "NO_CODEGEN",
     "spark.sql.codegen.cache.maxEntries": "2000",
     "spark.sql.artifact.isolation.enabled": "false",
     "spark.sql.ui.retainedExecutions": "5",
