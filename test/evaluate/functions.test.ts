@@ -29,6 +29,8 @@ describe('unlike Spark', () => {
     ["'aa' RLIKE r'(a)\\1'", 'INVALID_VALUE'],
     ["'a' RLIKE '(?=a)'", 'INVALID_VALUE'],
     ["'a' RLIKE '[a-z&&[^b]]'", 'INVALID_VALUE'],
+    ["'a' RLIKE r'[\\t-\\v]'", 'INVALID_VALUE'],
+    ['timestamp_seconds(1e308)', 'OVERFLOW'],
     ['INTERVAL 1 DAY', 'UNSUPPORTED'],
     ['rand(1)', 'UNSUPPORTED'],
     ["repeat('ab', 2000000000)", 'LIMIT_EXCEEDED'],

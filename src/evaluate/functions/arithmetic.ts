@@ -63,7 +63,13 @@ function wrappingPmod(type: DataType): Operation['apply'] {
   }
 }
 
+/** The sum is rounded to a FLOAT before it is divided again. */
+function floatPmod(a: number, b: number): number {
+  return a % b < 0 ? Math.fround((a % b) + b) % b : a % b
+}
+
 function plainOperation(operator: Operator, type: DataType): Operation {
+  if (operator === 'pmod' && type.kind === 'float') return { type, apply: floatPmod }
   if (operator === 'pmod' && isIntegral(type)) return { type, apply: wrappingPmod(type) }
   const [onNumbers, onBigints] = [ON_NUMBERS[operator], ON_BIGINTS[operator]]
   if (type.kind === 'long') return { type, apply: (a: bigint, b: bigint) => asLong(onBigints(a, b)) }

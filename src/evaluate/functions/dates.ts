@@ -103,11 +103,17 @@ function lastDay(days: number): number {
   return checkedDate(days - day + daysInMonth(year, month))
 }
 
+/** The product can be infinite, which no `bigint` is. */
+function microsOf(seconds: number): bigint {
+  const micros = Math.trunc(seconds * 1e6)
+  return BigInt(Number.isFinite(micros) ? micros : seconds)
+}
+
 function fromEpoch(digits: number): Definition {
   return define(1, ([count], environment, name) => {
     if (digits === 6 && (count.type.kind === 'float' || count.type.kind === 'double')) {
       return strictCall(name, TIMESTAMP, [count], (seconds: number) =>
-        Number.isFinite(seconds) ? checkedMicros(BigInt(Math.trunc(seconds * 1e6))) : null,
+        Number.isFinite(seconds) ? checkedMicros(microsOf(seconds)) : null,
       )
     }
     if (digits === 6 && count.type.kind === 'decimal' && count.type.scale <= 6)

@@ -9,6 +9,9 @@ import {
   field,
   findField,
   INTEGER,
+  isIntegral,
+  isNumeric,
+  isTemporal,
   type MapType,
   mapType,
   STRING,
@@ -67,6 +70,7 @@ function invalid(message: string, hint: string): LakemergeError {
 
 /** From 1, negative indices count from the end. */
 function lookUpIndex(array: Bound, index: Bound, first: 0 | 1, lenient: boolean, environment: Environment): Bound {
+  if (isNumeric(index.type) && !isIntegral(index.type)) throw wrongType(index, 'a whole number')
   const find = (items: Value[], at: number): Value => {
     if (first === 1 && at === 0) throw invalid('There is no element 0.', 'element_at counts from 1, or back from -1.')
     const item = items[first === 1 && at < 0 ? items.length + at : at - first]
@@ -88,12 +92,15 @@ function arrayOf(bound: Bound): ArrayType {
   return bound.type
 }
 
+/** A subscript casts the key to the map's type. This widens the map's keys instead, so 1.5 does not find 1. */
 function elementAt(lenient: boolean): Definition {
-  return define(2, ([owner, key], environment) =>
-    owner.type.kind === 'map'
-      ? lookUpKey(owner, owner.type, key, environment)
-      : lookUpIndex(owner, key, 1, lenient, environment),
-  )
+  return define(2, ([owner, key], environment) => {
+    const { type } = owner
+    if (type.kind !== 'map') return lookUpIndex(owner, key, 1, lenient, environment)
+    const isAlike = [isNumeric, isTemporal].some((is) => is(type.key) && is(key.type))
+    const wider = { ...type, key: (isAlike && commonType(type.key, key.type)) || type.key }
+    return lookUpKey(castTo(owner, wider, environment), wider, key, environment)
+  })
 }
 
 function pairsOf(args: readonly Bound[], name: string): [Bound[], Bound[]] {

@@ -4,13 +4,16 @@ import type { RE2JS } from 're2js'
 import { LakemergeError, messageOf } from '../../../dsl/errors.js'
 
 const LINE_ENDS = '\\n\\r\\x{85}\\x{2028}\\x{2029}'
-const SPACES = '\\t-\\r '
+const SPACES = ' \\t-\\r'
 
-/** Classes that RE2 lacks or reads otherwise, as they are written between brackets. */
+/**
+ * Classes that RE2 lacks or reads otherwise, as they are written between brackets. None ends in a single character,
+ * with which a hyphen after it would make a range.
+ */
 const CLASSES: Readonly<Record<string, string>> = {
   '\\s': SPACES,
   '\\S': '\\x00-\\x08\\x0e-\\x1f!-\\x{10ffff}',
-  '\\v': '\\n-\\r\\x{85}\\x{2028}\\x{2029}',
+  '\\v': '\\n-\\r\\x{85}\\x{2028}-\\x{2029}',
   '\\p{Space}': SPACES,
   ...Object.fromEntries(
     ['Lower', 'Upper', 'Alpha', 'Digit', 'Alnum', 'Punct', 'Blank', 'Cntrl', 'XDigit', 'ASCII', 'Print', 'Graph'].map(
@@ -19,7 +22,16 @@ const CLASSES: Readonly<Record<string, string>> = {
   ),
 }
 
-const TOKEN = /\\Q.*?(?:\\E|$)|\\u[\da-fA-F]{4}|\\[pP]\{\w{1,40}\}|\\.|\(\?[a-zA-Z-]+[:)]|\[\^?\]?|&&|./gsu
+/** A character by its code: a surrogate pair, one UTF-16 unit, or octal. */
+const CODE = /\\u[dD][89abAB][\da-fA-F]{2}\\u[dD][c-fC-F][\da-fA-F]{2}|\\u[\da-fA-F]{4}|\\0[0-3]?[0-7]{1,2}/
+const OTHER_TOKEN = /\\Q.*?(?:\\E|$)|\\[pP]\{\w{1,40}\}|\\.|\(\?[a-zA-Z-]+[:)]|\[\^?\]?|&&|./
+const TOKEN = new RegExp(`(${CODE.source})|${OTHER_TOKEN.source}`, 'gsu')
+
+function codePointOf(code: string): number {
+  if (code[1] === '0') return Number.parseInt(code.slice(2), 8)
+  const units = code.split('\\u').slice(1)
+  return String.fromCharCode(...units.map((unit) => Number.parseInt(unit, 16))).codePointAt(0) as number
+}
 
 function invalidRegex(pattern: string, reason: string): LakemergeError {
   return new LakemergeError(
@@ -36,9 +48,13 @@ function translated(pattern: string, isTest: boolean): string {
   let inClass = false
   let flags = ''
   const outerFlags: string[] = []
-  return pattern.replace(TOKEN, (token) => {
+  return pattern.replace(TOKEN, (token, code: string | undefined, at: number) => {
+    if (code !== undefined) return `\\x{${codePointOf(code).toString(16)}}`
+    // There Java takes it for the vertical tab alone.
+    if (inClass && token === '\\v' && (pattern[at - 1] === '-' || pattern[at + 2] === '-')) {
+      throw invalidRegex(pattern, 'it has \\v beside a hyphen')
+    }
     if (Object.hasOwn(CLASSES, token)) return inClass ? CLASSES[token] : `[${CLASSES[token]}]`
-    if (/^\\u..../.test(token)) return `\\x{${token.slice(2)}}`
     if (/^\\[1-9]/.test(token)) throw invalidRegex(pattern, 'it has a backreference')
     if (inClass) {
       if (token[0] === '[' || token === '&&') throw invalidRegex(pattern, 'it has a class within a class')
