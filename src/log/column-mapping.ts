@@ -34,6 +34,11 @@ export function physicalName(table: TableDefinition, field: Field): string {
   })
 }
 
+/** A definition from before the protocol allowed for mapping may ask for it, and yet have no physical names. */
+export function checkPhysicalNames(table: TableDefinition): void {
+  for (const field of allFields(table.fields)) physicalName(table, field)
+}
+
 export function physicalPath(table: TableDefinition, path: readonly string[]): string[] | undefined {
   return fieldsAlong(table.fields, path, findField)?.map((field) => physicalName(table, field))
 }

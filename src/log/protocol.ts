@@ -27,7 +27,7 @@ export function raiseProtocol(protocol: Protocol, needs: ProtocolNeeds): Protoco
     return protocol
   }
   // Reader version 2 means column mapping, and nothing else.
-  if (reader === 2) missing.push('columnMapping')
+  if (reader === 2 || protocol.minReaderVersion === 2) missing.push('columnMapping')
   for (const name of missing) {
     const { legacy, reader: isRead } = FEATURES.get(name) ?? {}
     writer = Math.max(writer, legacy ?? NAMED_WRITER_VERSION)

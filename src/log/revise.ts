@@ -18,10 +18,12 @@ import { ENABLEMENT_TIMESTAMP, ENABLEMENT_VERSION } from './history.js'
 import { isOn, parseInteger } from './properties.js'
 import { checkNotManaged, FEATURE_PREFIX, normalProperty, READER_VERSION, WRITER_VERSION } from './property-rules.js'
 import { FIRST_PROTOCOL, type ProtocolNeeds, raiseProtocol } from './protocol.js'
-import { ROW_COMMIT_VERSION_COLUMN, ROW_ID_COLUMN } from './row-ids.js'
+import { ROW_COMMIT_VERSION_COLUMN, ROW_ID_COLUMN, ROW_TRACKING_SUSPENDED } from './row-ids.js'
 import { schemaStringOf } from './schema.js'
 import { checkClustering, checkSchema, resolvePath } from './schema-rules.js'
 import { parseColumnList } from './statistics-json.js'
+
+const ROW_TRACKING = 'delta.enableRowTracking'
 
 /** Null unsets a property. */
 export type PropertyChanges = Readonly<Record<string, string | null | undefined>>
@@ -63,7 +65,15 @@ export function reviseTable(
     ...before,
     properties: new Map([...before.properties].filter(([key]) => !given.has(key))),
   }
-  const used = [...FEATURES].filter(([, { isUsed }]) => isUsed?.(draft) && !(settled && isUsed(settled)))
+  const justSet = {
+    ...draft,
+    fields: [],
+    domains: new Map(),
+    properties: new Map([...properties].filter(([key]) => given.has(key))),
+  }
+  const used = [...FEATURES].filter(
+    ([, { isUsed }]) => isUsed?.(justSet) || (isUsed?.(draft) && !(settled && isUsed(settled))),
+  )
   const features = [
     ...needs.features,
     ...used.map(([name]) => name),
@@ -74,9 +84,25 @@ export function reviseTable(
     before,
     revision.clusterBy,
   )
+  if (before !== undefined) checkSwitches(table, before, given)
   checkSchema(table, before)
   checkWritable(table)
   return table
+}
+
+/** Refuses to switch on what the table's files could not keep up with. */
+function checkSwitches(table: TableDefinition, before: TableDefinition, given: ReadonlySet<string>): void {
+  const file = table.location
+  if (!given.has(MAPPING_MODE) && mappingMode(table) !== mappingMode(before)) {
+    const message = `Raising the protocol would switch on ${MAPPING_MODE}, which has had no effect on this table.`
+    throw new LakemergeError('UNSUPPORTED', message, { hint: 'Set it to name or none in the same call.', file })
+  }
+  if (given.has(ROW_TRACKING) && isOn(table, ROW_TRACKING) && isOn(table, ROW_TRACKING_SUSPENDED)) {
+    throw new LakemergeError('UNSUPPORTED', 'Row tracking cannot be switched on while it is suspended.', {
+      hint: `Another engine has begun to drop the feature. Let it finish, or unset ${ROW_TRACKING_SUSPENDED}.`,
+      file,
+    })
+  }
 }
 
 /** Changes the map, but for the properties that speak of the protocol and are not stored. */
@@ -126,7 +152,7 @@ function mapFields(
 }
 
 function keepManagedProperties(properties: Map<string, string>): void {
-  if (isOn({ properties }, 'delta.enableRowTracking')) {
+  if (isOn({ properties }, ROW_TRACKING)) {
     if (!properties.has(ROW_ID_COLUMN)) properties.set(ROW_ID_COLUMN, `_row-id-col-${randomUUID()}`)
     if (!properties.has(ROW_COMMIT_VERSION_COLUMN))
       properties.set(ROW_COMMIT_VERSION_COLUMN, `_row-commit-version-col-${randomUUID()}`)

@@ -9,6 +9,7 @@ import { isOn } from './properties.js'
 import { physicalRowCount } from './statistics.js'
 
 export const ROW_TRACKING_DOMAIN = 'delta.rowTracking'
+export const ROW_TRACKING_SUSPENDED = 'delta.rowTrackingSuspended'
 export const ROW_ID_COLUMN = 'delta.rowTracking.materializedRowIdColumnName'
 export const ROW_COMMIT_VERSION_COLUMN = 'delta.rowTracking.materializedRowCommitVersionColumnName'
 
@@ -25,7 +26,7 @@ export function assignRowIds(
   version: number,
   configuration: string | undefined,
 ): readonly Action[] {
-  if (!isSupported(table, 'rowTracking') || isOn(table, 'delta.rowTrackingSuspended')) return actions
+  if (!isSupported(table, 'rowTracking') || isOn(table, ROW_TRACKING_SUSPENDED)) return actions
   const before = highWaterMark(table, configuration)
   let mark = before
   const assigned = actions.map((action): Action => {

@@ -3,7 +3,7 @@ import { LakemergeError } from '../../dsl/errors.js'
 import { suggest } from '../../dsl/nearest.js'
 import { type Field, findField, structType, typeToSql } from '../../dsl/types.js'
 import type { TableDefinition } from './definition.js'
-import { isActive } from './features.js'
+import { isActive, isSupported } from './features.js'
 import { fieldsAlong, typesWithin } from './schema.js'
 import { hasBounds } from './statistics.js'
 import { parseColumnList, STATS_COLUMNS } from './statistics-json.js'
@@ -43,6 +43,7 @@ export function checkSchema(table: TableDefinition, before: TableDefinition | un
     }
   }
   checkPartitioning(table, before)
+  if (hasBothLayouts(table) && !(before && hasBothLayouts(before))) throw bothLayouts()
   const reserved = CHANGE_FEED_COLUMNS.find((name) => findField(table.fields, name))
   if (reserved !== undefined && isActive(table, 'changeDataFeed')) {
     throw refusal(`The change data feed reserves the column name "${reserved}".`, 'Rename the column.', reserved)
@@ -54,6 +55,15 @@ export function checkSchema(table: TableDefinition, before: TableDefinition | un
     if (!table.partitionFields.includes(top)) continue
     throw refusal(`The partition column "${top.name}" has no statistics.`, `Take it out of ${STATS_COLUMNS}.`, top.name)
   }
+}
+
+/** The feature alone makes a table clustered, even without clustering columns. */
+function hasBothLayouts(table: TableDefinition): boolean {
+  return table.partitionFields.length > 0 && isSupported(table, 'clustering')
+}
+
+function bothLayouts(): LakemergeError {
+  return refusal('A table cannot be both partitioned and clustered.', 'Choose one of the two.')
 }
 
 function checkNames(fields: readonly Field[]): void {
@@ -95,8 +105,7 @@ export function checkClustering(
   { fields, partitionFields }: TableDefinition,
   paths: readonly (readonly string[])[],
 ): void {
-  if (partitionFields.length > 0)
-    throw refusal('A table cannot be both partitioned and clustered.', 'Choose one of the two.')
+  if (partitionFields.length > 0) throw bothLayouts()
   if (paths.length > MOST_CLUSTERING_COLUMNS) {
     throw refusal(
       `A table has at most ${MOST_CLUSTERING_COLUMNS} clustering columns.`,

@@ -4,6 +4,7 @@ import type { Field } from '../../dsl/types.js'
 import type { RangeFilter } from '../columns/range.js'
 import type { Run } from '../run/run.js'
 import type { Action, AddFile, StringMap } from './actions.js'
+import { checkPhysicalNames } from './column-mapping.js'
 import { commitActions, keepUpLog } from './commit.js'
 import type { TableDefinition } from './definition.js'
 import { tableNotFound } from './errors.js'
@@ -97,6 +98,7 @@ export class Transaction {
   /** Takes a whole definition as it is, such as that of an earlier version. */
   redefine(table: TableDefinition): void {
     checkWritable(table)
+    checkPhysicalNames(table)
     this.#table = table
   }
 
@@ -175,7 +177,9 @@ export class Transaction {
     if (table === undefined || table === snapshot) return []
     const actions: Action[] = []
     if (!isSame(table.protocol, snapshot?.protocol)) actions.push({ protocol: table.protocol })
-    if (!isSame(table.metadata, snapshot?.metadata)) actions.push({ metaData: table.metadata })
+    // The commit notes in the metadata where in-commit timestamps begin, even if only the protocol switches them on.
+    const startsTiming = isActive(table, 'inCommitTimestamp') && !(snapshot && isActive(snapshot, 'inCommitTimestamp'))
+    if (startsTiming || !isSame(table.metadata, snapshot?.metadata)) actions.push({ metaData: table.metadata })
     for (const [domain, configuration] of table.domains) {
       if (snapshot?.domains.get(domain) !== configuration)
         actions.push({ domainMetadata: { domain, configuration, removed: false } })

@@ -1,8 +1,10 @@
 import { readFileSync } from 'node:fs'
-import { expect, test } from 'vitest'
+import { describe, expect, test } from 'vitest'
 import { parseSchema } from '../../dsl/expression/parse.js'
-import { physicalPath } from '../../src/log/column-mapping.js'
+import { mappingMode, physicalPath } from '../../src/log/column-mapping.js'
+import { defineTable } from '../../src/log/definition.js'
 import { FEATURES } from '../../src/log/features.js'
+import { history } from '../../src/log/history.js'
 import { PROPERTY_RULES } from '../../src/log/property-rules.js'
 import { reviseTable } from '../../src/log/revise.js'
 import { loadSnapshot } from '../../src/log/snapshot.js'
@@ -86,4 +88,64 @@ test('with column mapping, columns keep their physical names, and one added agai
   expect(physicalPath(widened, ['id'])).toEqual(['id'])
   expect(physicalPath(widened, ['home'])?.[0]).toMatch(/^col-/)
   expect(widened.properties.get('delta.columnMapping.maxColumnId')).toBe('5')
+})
+
+test('raising reader version 2 to 3 keeps column mapping, whatever the writer version', () => {
+  const mapped = definition('id INT', { properties: { 'delta.columnMapping.mode': 'name' } })
+  const before = { ...mapped, protocol: { minReaderVersion: 2, minWriterVersion: 2 } }
+  expect(mappingMode(reviseTable('/table', before, { properties: { 'delta.minReaderVersion': '3' } }))).toBe('name')
+})
+
+test('a partitioned table cannot have the feature clustering, even without clustering columns', () => {
+  const properties = { 'delta.feature.clustering': 'supported' }
+  const [partitioned, clustered] = [{ partitionBy: ['p'] }, { properties }].map((each) =>
+    definition('id INT, p INT', each),
+  )
+  expect(() => reviseTable('/table', partitioned, { properties })).toThrow(/both partitioned and clustered/)
+  expect(() => reviseTable('/table', clustered, { partitionBy: ['p'] })).toThrow(/both partitioned and clustered/)
+})
+
+describe('a property that another engine set without the protocol to match', () => {
+  function having(configuration: Record<string, string>) {
+    const { protocol, metadata } = definition('id INT')
+    return defineTable('/table', protocol, { ...metadata, configuration }, new Map())
+  }
+  const MODE = { 'delta.columnMapping.mode': 'name' }
+
+  test.each([{ 'delta.minReaderVersion': '2' }, { 'delta.feature.columnMapping': 'supported' }])(
+    'does not begin to map columns at %j, unless it is set again',
+    (properties) => {
+      expect(() => reviseTable('/table', having(MODE), { properties })).toThrow(/would switch on/)
+      const mapped = reviseTable('/table', having(MODE), { properties: { ...properties, ...MODE } })
+      expect(physicalPath(mapped, ['id'])).toEqual(['id'])
+    },
+  )
+
+  test('is not restored under a protocol that would give it effect', async () => {
+    const tx = await Transaction.begin(run, await newTable({ properties: MODE }))
+    expect(() => tx.redefine({ ...having(MODE), protocol: tx.table.protocol })).toThrow(/no physical name/)
+  })
+
+  test('does not keep a new constraint from raising the protocol', () => {
+    const properties = { 'delta.constraints.new': 'id < 9' }
+    const table = reviseTable('/table', having({ 'delta.constraints.old': 'id > 0' }), { properties })
+    expect(table.protocol.minWriterVersion).toBe(3)
+  })
+
+  test('notes where in-commit timestamps begin, though only the protocol changes', async () => {
+    const properties = { 'delta.enableInCommitTimestamps': 'true' }
+    const table = await newTable()
+    writeCommit(table, 1, { metaData: having(properties).metadata })
+    const tx = await Transaction.begin(run, table)
+    tx.setProperties(properties)
+    await tx.commit({ operation: 'SET TBLPROPERTIES', actions: [] })
+    expect((await history(run, table)).map(({ version }) => version)).toEqual([2, 1, 0])
+  })
+})
+
+test('row tracking cannot be switched on while it is suspended', () => {
+  const table = definition('id INT', { properties: { 'delta.feature.rowTracking': 'supported' } })
+  const suspended = { ...table, properties: new Map([['delta.rowTrackingSuspended', 'true']]) }
+  const properties = { 'delta.enableRowTracking': 'true' }
+  expect(() => reviseTable('/table', suspended, { properties })).toThrow(/suspended/)
 })
