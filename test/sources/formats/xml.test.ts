@@ -146,3 +146,15 @@ test('rows are checked against an XSD, with its includes and the namespaces arou
     code: 'INVALID_OPTION',
   })
 })
+
+test('nil is known by its namespace, under any prefix and wherever that is declared', async () => {
+  const xsi = 'xmlns:i="http://www.w3.org/2001/XMLSchema-instance"'
+  for (const text of [
+    `<r ${xsi}><row><a i:nil="true"/></row></r>`,
+    `<r><row ${xsi}><a i:nil="true"/></row></r>`,
+    `<r><row><a i:nil="true" ${xsi}/></row></r>`,
+  ]) {
+    expect(await read(text, {}, 'a STRING')).toEqual([{ a: null }])
+  }
+  expect(await read('<r xmlns:i="urn:other"><row i:nil="x"/></r>')).toEqual([{ '_i:nil': 'x' }])
+})

@@ -23,7 +23,7 @@ export async function* xmlRecords(
     yield ((await validate?.(rows)) ?? rows).map((row) =>
       'fault' in row
         ? { line: row.faultLine, text: row.text, problem: row.fault }
-        : { line: row.line, text: row.text, value: objectOf(row.element, options) },
+        : { line: row.line, text: row.text, value: objectOf(row.element, options, row.namespaces) },
     )
   }
 }

@@ -11,11 +11,16 @@ export interface Naming {
   readonly nullValue?: string
 }
 
-/** XML Schema's way to say null. */
-const NIL = 'xsi:nil'
+/** Attributes by name, among which are the namespace declarations in force. */
+type Scope = XmlElement['attributes']
+
+const XSI = 'http://www.w3.org/2001/XMLSchema-instance'
 
 /** A name that occurs more than once holds a list. */
-export function objectOf(element: XmlElement, naming: Naming): LooseObject {
+export function objectOf(element: XmlElement, naming: Naming, outer: Scope): LooseObject {
+  const scope = Object.keys(element.attributes).some(isNamespaceDeclaration)
+    ? { ...outer, ...element.attributes }
+    : outer
   const members = new Map<string, Loose[]>()
   const add = (name: string, value: Loose): void => {
     const earlier = members.get(name)
@@ -23,25 +28,33 @@ export function objectOf(element: XmlElement, naming: Naming): LooseObject {
     else earlier.push(value)
   }
   const local = (name: string): string => (naming.ignoreNamespace ? name.slice(name.indexOf(':') + 1) : name)
-  for (const name of attributeNames(element, naming))
+  for (const name of attributeNames(element, naming, outer))
     add(naming.attributePrefix + local(name), scalarOf(element.attributes[name], naming))
   for (const part of element.content) {
-    if (typeof part !== 'string') add(local(part.name), elementValue(part, naming))
+    if (typeof part !== 'string') add(local(part.name), elementValue(part, naming, scope))
     else if (part.trim() !== '') add(naming.valueTag, scalarOf(part, naming))
   }
   return { names: [...members.keys()], values: [...members.values()].map((all) => (all.length === 1 ? all[0] : all)) }
 }
 
-function elementValue(element: XmlElement, naming: Naming): Loose {
+function elementValue(element: XmlElement, naming: Naming, outer: Scope): Loose {
   const [text = '', second] = element.content
-  if (typeof text !== 'string' || second !== undefined || attributeNames(element, naming).length > 0)
-    return objectOf(element, naming)
+  if (typeof text !== 'string' || second !== undefined || attributeNames(element, naming, outer).length > 0)
+    return objectOf(element, naming, outer)
   const value = scalarOf(text, naming)
   return value === '' ? null : value
 }
 
-function attributeNames({ attributes }: XmlElement, { excludeAttribute }: Naming): string[] {
-  return excludeAttribute ? [] : Object.keys(attributes).filter((name) => name !== NIL && !isNamespaceDeclaration(name))
+function attributeNames({ attributes }: XmlElement, { excludeAttribute }: Naming, outer: Scope): string[] {
+  if (excludeAttribute) return []
+  return Object.keys(attributes).filter((name) => !isNil(name, attributes, outer) && !isNamespaceDeclaration(name))
+}
+
+/** XML Schema's way to say null. Its usual prefix counts even where it is not declared. */
+function isNil(name: string, own: Scope, outer: Scope): boolean {
+  if (!name.endsWith(':nil')) return false
+  const declaration = `xmlns:${name.slice(0, name.indexOf(':'))}`
+  return name === 'xsi:nil' || (own[declaration] ?? outer[declaration]) === XSI
 }
 
 function scalarOf(text: string, { ignoreSurroundingSpaces, nullValue }: Naming): string | null {
