@@ -184,3 +184,14 @@ test('rescues values that do not fit, columns that the schema lacks, and names i
   })
   expect((await csv(text, { rescuedDataColumn: 'r', readerCaseSensitive: false }, how)).objects[0].name).toBe('a')
 })
+
+test('a number may be the spelling of NaN or an infinity, but not among whole numbers', async () => {
+  const options = { nanValue: '-999', positiveInf: '9999', negativeInf: '-9.9' }
+  const values = [[1], [Number.NaN], [Infinity], [-Infinity]]
+  for (const target of [undefined, 'a DOUBLE', 'a FLOAT']) {
+    expect((await csv('a\n1\n-999\n9999\n-9.9\n', options, { target })).rows).toEqual(values)
+  }
+  const late = await csv(`a\n${'0.5\n'.repeat(50)}9999\n`, options)
+  expect(late.rows.at(-1)).toEqual([Infinity])
+  expect((await csv('id\n9999\n', options)).rows).toEqual([[9999n]])
+})

@@ -169,3 +169,19 @@ test.each([
   )
   await fc.assert(property, seeded(150))
 })
+
+test.each([
+  '1.23456789012345678901234e5',
+  '1e999',
+  `1${'2'.repeat(40)}`,
+  '{"b":1,"b":2}',
+  '["\\ud800"]',
+  '{"\\ud800":1}',
+])('a VARIANT that would not keep %s is refused', async (value) => {
+  await expect(json(`{"a":${value}}`, {}, { target: 'a VARIANT' })).rejects.toMatchObject({ code: 'INVALID_VALUE' })
+})
+
+test('a VARIANT takes a double, and a name that is repeated with its value', async () => {
+  const { rows } = await json('{"a":[1.5e300,NaN,-Infinity,{"b":1,"b":1}]}', {}, { target: 'a VARIANT' })
+  expect(rows).toHaveLength(1)
+})

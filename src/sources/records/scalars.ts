@@ -4,14 +4,11 @@ import { type DataType, isFloating, isNumeric, isTemporal, type Value } from '..
 import { asBuffer } from '../../columns/text.js'
 import { dayOfLocal, MICROS_PER_DAY, toLocal } from '../../columns/time.js'
 import { exactNumber, isPlainlyDouble } from '../text/numbers.js'
-import type { Spelling, Style } from '../text/spelling.js'
+import { fitsUtf8, type Spelling, type Style } from '../text/spelling.js'
 import { isNumeral, type Loose, looseText } from './loose.js'
 
 /** Takes a value that is not null. Undefined if it does not fit exactly. */
 type ScalarConverter = (value: Loose) => Value | undefined
-
-/** Half of a surrogate pair, which UTF-8 cannot hold. */
-const BROKEN_CHARACTER = /\p{Cs}/u
 
 export function scalarConverter(type: DataType, spelling: Spelling, style?: Style): ScalarConverter {
   if (type.kind === 'string') return toText
@@ -24,7 +21,7 @@ function toText(value: Loose): string | undefined {
   if (value instanceof Uint8Array) return isUtf8(value) ? asBuffer(value).toString() : undefined
   if (value instanceof Date && Number.isNaN(value.getTime())) return undefined
   const text = looseText(value)
-  return BROKEN_CHARACTER.test(text) ? undefined : text
+  return fitsUtf8(text) ? text : undefined
 }
 
 function typedConverter(type: DataType, timeZone: string): ScalarConverter {

@@ -1,7 +1,9 @@
 /** Loose values in the Variant binary encoding of Parquet and Delta. */
-import { MAX_PRECISION } from '../../../dsl/types.js'
+import { DOUBLE, MAX_PRECISION } from '../../../dsl/types.js'
 import { splitDecimal } from '../../columns/decimal.js'
-import { asObject, isList, isObject, type Loose, type LooseObject, looseText } from './loose.js'
+import { exactNumber } from '../text/numbers.js'
+import { fitsUtf8 } from '../text/spelling.js'
+import { asObject, isList, isObject, type Loose, type LooseObject, looseJson, looseText } from './loose.js'
 
 const Primitive = { null: 0, true: 1, false: 2, int8: 3, double: 7, decimal4: 8, timestamp: 12, binary: 15, string: 16 }
 const SHORT_STRING = 1
@@ -30,16 +32,20 @@ function withOffsets(parts: readonly Buffer[]): { width: number; bytes: Buffer }
   return { width, bytes: Buffer.concat([littleEndian(offsets, width), ...parts]) }
 }
 
-function encodeNumber(text: string): Buffer {
+/** Undefined for a number that is stored as a double. */
+function decimalOf(text: string) {
   const parts = /e/i.test(text) ? undefined : splitDecimal(text)
   const precision = Math.max(parts?.digits.length ?? 0, parts?.scale ?? 0)
-  if (parts === undefined || precision > MAX_PRECISION) {
-    return primitive(Primitive.double, new Uint8Array(Float64Array.of(Number(text)).buffer))
-  }
+  return parts === undefined || precision > MAX_PRECISION ? undefined : { ...parts, precision }
+}
+
+function encodeNumber(text: string): Buffer {
+  const parts = decimalOf(text)
+  if (parts === undefined) return primitive(Primitive.double, new Uint8Array(Float64Array.of(Number(text)).buffer))
   const unscaled = BigInt(parts.sign + (parts.digits || '0'))
   const size = parts.scale > 0 ? -1 : [8, 16, 32, 64].findIndex((bits) => BigInt.asIntN(bits, unscaled) === unscaled)
   if (size >= 0) return primitive(Primitive.int8 + size, littleEndian([unscaled], 1 << size))
-  const step = precision <= 9 ? 0 : precision <= 18 ? 1 : 2
+  const step = parts.precision <= 9 ? 0 : parts.precision <= 18 ? 1 : 2
   return primitive(Primitive.decimal4 + step, Buffer.of(parts.scale), littleEndian([unscaled], 4 << step))
 }
 
@@ -65,7 +71,6 @@ function encode(value: Loose, keys: Map<string, number>): Buffer {
   }
   if (value instanceof Uint8Array) return primitive(Primitive.binary, littleEndian([value.length], 4), value)
   if (value instanceof Date) {
-    if (Number.isNaN(value.getTime())) return primitive(Primitive.null)
     return primitive(Primitive.timestamp, littleEndian([BigInt(value.getTime()) * 1000n], 8))
   }
   const object = asObject(value)
@@ -77,12 +82,35 @@ function encode(value: Loose, keys: Map<string, number>): Buffer {
   return Buffer.concat([Buffer.of(header), littleEndian([value.length], isLarge ? 4 : 1), bytes])
 }
 
-/** An object of exactly the binaries `metadata` and `value`, as toRows() gives a variant, is taken as it is. */
-export function toVariant(value: Loose): [metadata: Uint8Array, value: Uint8Array] {
+/** Whether the encoding keeps every digit, character and named value. */
+function isKept(value: Loose): boolean {
+  if (value === null || typeof value === 'boolean' || typeof value === 'number' || value instanceof Uint8Array)
+    return true
+  if (typeof value === 'string') return fitsUtf8(value)
+  if (value instanceof Date) return !Number.isNaN(value.getTime())
+  if (isList(value)) return value.every(isKept)
+  const object = asObject(value)
+  if (object === undefined) {
+    const text = looseText(value)
+    return decimalOf(text) !== undefined || exactNumber(text, DOUBLE) !== undefined
+  }
+  const byName = new Map(object.names.map((name, i) => [name, object.values[i]]))
+  return object.names.every((name, i) => {
+    const [given, kept] = [object.values[i], byName.get(name) ?? null]
+    return fitsUtf8(name) && isKept(given) && (given === kept || looseJson(given) === looseJson(kept))
+  })
+}
+
+/**
+ * Undefined if the value does not fit exactly. An object of exactly the binaries `metadata` and `value`, as toRows()
+ * gives a variant, is taken as it is.
+ */
+export function toVariant(value: Loose): [metadata: Uint8Array, value: Uint8Array] | undefined {
   if (isObject(value) && value.names.join() === 'metadata,value') {
     const [metadata, encoded] = value.values
     if (metadata instanceof Uint8Array && encoded instanceof Uint8Array) return [metadata, encoded]
   }
+  if (!isKept(value)) return undefined
   const keys = new Map<string, number>()
   const encoded = encode(value, keys)
   const { width, bytes } = withOffsets([...keys.keys()].map((key) => Buffer.from(key)))

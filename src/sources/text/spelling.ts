@@ -28,6 +28,11 @@ const BOOLEANS = new Map([
 ])
 const ENGLISH_MONTHS = monthNames(undefined)
 
+/** False for text with half of a surrogate pair, which UTF-8 cannot hold. */
+export function fitsUtf8(text: string): boolean {
+  return !/\p{Cs}/u.test(text)
+}
+
 function styleOfLocale(locale: string): Style {
   const mark = new Intl.NumberFormat(locale).formatToParts(0.5).find(({ type }) => type === 'decimal')?.value
   const parts = new Intl.DateTimeFormat(locale).formatToParts(0).map(({ type }) => type)
@@ -41,6 +46,8 @@ export class Spelling {
   /** What the locale settles for every column. */
   readonly style: Style
   readonly months: MonthNames
+  /** Some spelling of NaN or an infinity, such as -999, could be taken for a number. */
+  readonly hasNumericSpecials: boolean
   readonly #isDate: TextParser | undefined
   readonly #isTimestamp: TextParser | undefined
 
@@ -51,6 +58,7 @@ export class Spelling {
     this.timeZone = options.timeZone ?? defaultZone
     this.style = options.locale === undefined ? {} : styleOfLocale(options.locale)
     this.months = options.locale === undefined ? ENGLISH_MONTHS : monthNames(options.locale)
+    this.hasNumericSpecials = /\d/.test([options.nanValue, options.positiveInf, options.negativeInf].join())
     this.#isDate = this.#byPattern(options.dateFormat, DATE)
     this.#isTimestamp = this.#byPattern(options.timestampFormat ?? options.timestampNTZFormat, TIMESTAMP)
   }
@@ -80,7 +88,7 @@ export class Spelling {
   /** For any type that is not nested. Outside text and binary, spaces around a value are ignored. */
   parser(type: DataType, style: Style = this.style): TextParser {
     if (type.kind === 'string') return (text) => text
-    if (type.kind === 'binary') return (text) => Buffer.from(text)
+    if (type.kind === 'binary') return (text) => (fitsUtf8(text) ? Buffer.from(text) : undefined)
     if (type.kind === 'void') return () => undefined
     if (type.kind === 'boolean') return (text) => BOOLEANS.get(text.trim().toLowerCase())
     const parse = isTemporal(type) ? this.#timeParser(type, style) : this.#numberParser(type, style)

@@ -4,6 +4,7 @@ import {
   DATE,
   type DataType,
   DOUBLE,
+  isFloating,
   isNumeric,
   isTemporal,
   LONG,
@@ -170,8 +171,9 @@ export class CsvColumn {
     const { dateFormat, timestampFormat, timestampNTZFormat } = this.spelling.options
     const { type } = filling
     if (type.kind === 'boolean') readBooleans(cells, position, filling)
-    else if (isNumeric(type)) readNumbers(cells, position, filling, mark?.charCodeAt(0) ?? -1)
-    else if (isTemporal(type) && (dateFormat ?? timestampFormat ?? timestampNTZFormat) === undefined) {
+    else if (isNumeric(type) && !(isFloating(type) && this.spelling.hasNumericSpecials)) {
+      readNumbers(cells, position, filling, mark?.charCodeAt(0) ?? -1)
+    } else if (isTemporal(type) && (dateFormat ?? timestampFormat ?? timestampNTZFormat) === undefined) {
       readTimes(cells, position, filling, this.spelling.timeZone)
     } else for (let row = 0; row < cells.rows; row++) filling.declined.push(row)
   }
