@@ -104,11 +104,12 @@ export function clash(file: string | undefined, given: Field, others: readonly F
 
 export class Conformer {
   readonly fields: readonly Field[]
+  readonly isBlank: boolean
   readonly #data: readonly Field[]
   readonly #policy: FaultPolicy
   readonly #spelling: Spelling
 
-  /** `found` are the input's own fields, which a schema replaces. */
+  /** `found` are the input's own fields, if it has any. A schema replaces them. */
   constructor(
     found: readonly Field[],
     options: FaultOptions & { readonly timeZone?: string },
@@ -120,8 +121,8 @@ export class Conformer {
     const own = found.map(({ name, type }) =>
       field(name, findField(hinted, name)?.type ?? storable(type, hintFor(name))),
     )
-    // The fallback's own fields are kept, since `openSource` knows a blank source by them.
-    this.#data = schema === undefined && found !== fallback ? own : this.#policy.dataFields(schema ?? fallback)
+    this.isBlank = schema === undefined && found.length === 0
+    this.#data = schema === undefined && !this.isBlank ? own : this.#policy.dataFields(schema ?? fallback)
     this.fields = this.#policy.allFields(this.#data)
   }
 

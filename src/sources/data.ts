@@ -1,5 +1,5 @@
 /** Rows in memory: Arrow data or objects. They are read once and kept, since an iterator cannot be read again. */
-import type { RecordBatch, Schema } from 'apache-arrow'
+import type { RecordBatch } from 'apache-arrow'
 import * as z from 'zod'
 import { LakemergeError, messageOf } from '../../dsl/errors.js'
 import type { SourceSpec } from '../../dsl/spec/spec.js'
@@ -11,18 +11,13 @@ import { Conformer, checkNames, clash, unionOfFields } from './conform.js'
 import { withSchemaHints } from './expectation.js'
 import { Findings } from './findings.js'
 import type { Expectation, OpenSettings, ReadContext } from './format.js'
+import { isArrow, mixedWithArrow } from './is-arrow.js'
 import { objectOptions, readObjects } from './objects.js'
 import { name, parseOptions, rescueOptions } from './options.js'
 
 export const arrowOptions = z.object({ ...rescueOptions, schemaHints: name.optional() })
 
 type Items = Iterable<unknown> | AsyncIterable<unknown>
-
-/** By shape, as the user's copy of apache-arrow may not be ours. True of a table and of a record batch. */
-function isArrow(value: unknown): value is { schema: Schema; batches?: RecordBatch[] } {
-  const { schema, getChildAt } = (value ?? {}) as Partial<RecordBatch>
-  return typeof getChildAt === 'function' && Array.isArray(schema?.fields)
-}
 
 /** The items in runs, so that an array costs no promise for each of them. */
 async function* runsOf(items: Items): AsyncGenerator<Iterable<unknown>> {
@@ -62,7 +57,7 @@ export async function openData(
       yield* runs
     })()
     const [first] = head
-    let rows: Pick<OpenSource, 'fields' | 'batches'>
+    let rows: Pick<OpenSource, 'fields' | 'isBlank' | 'batches'>
     if (isArrow(first)) {
       const given = parseOptions(arrowOptions, options, 'Arrow data')
       rows = await readArrow(all, given, contextWith(given.schemaHints), store)
@@ -82,24 +77,21 @@ async function readArrow(
   options: z.output<typeof arrowOptions>,
   context: ReadContext,
   store: BatchStore,
-): Promise<Pick<OpenSource, 'fields' | 'batches'>> {
+): Promise<Pick<OpenSource, 'fields' | 'isBlank' | 'batches'>> {
   const { batchFromArrow, fieldsFromArrow } = await import('../columns/from-arrow.js')
-  let found: readonly Field[] | undefined
+  let found: readonly Field[] = []
   for await (const items of runs) {
     for (const item of items) {
       checkAborted(context.run)
-      if (!isArrow(item)) {
-        const hint = 'Pass only Arrow tables and record batches, or only objects.'
-        throw new LakemergeError('MALFORMED_RECORD', 'The source mixes Arrow data with other values.', { hint })
-      }
+      if (!isArrow(item)) throw mixedWithArrow()
       const fields = fieldsFromArrow(item.schema)
       checkNames(fields, undefined)
-      const union = context.schema ? [] : unionOfFields(found ?? [], fields)
-      if (!Array.isArray(union)) throw clash(undefined, union, found ?? [])
+      const union = context.schema ? [] : unionOfFields(found, fields)
+      if (!Array.isArray(union)) throw clash(undefined, union, found)
       found = union
       for (const batch of item.batches ?? [item as RecordBatch]) await store.add(batchFromArrow(batch, fields))
     }
   }
-  const conformer = new Conformer(found ?? [], options, context)
-  return { fields: conformer.fields, batches: () => conformer.conform(store, undefined) }
+  const conformer = new Conformer(found, options, context)
+  return { fields: conformer.fields, isBlank: conformer.isBlank, batches: () => conformer.conform(store, undefined) }
 }

@@ -47,9 +47,16 @@ export interface ReadContext extends Expectation {
   readonly schemaMayDiffer?: boolean
 }
 
-/** Files whose columns have been settled. */
-interface FileReader {
+/** The columns of an input, once they are settled. */
+export interface Settled {
   readonly fields: readonly Field[]
+  /** There is no schema, and the input has neither rows nor columns. */
+  readonly isBlank?: boolean
+  /** The input names columns, but has no row to infer their types from. */
+  readonly isHeaderOnly?: boolean
+}
+
+interface FileReader extends Settled {
   /** Batches of bounded size with exactly `fields`. May be called again. */
   read(file: SourceFile): AsyncIterable<Batch>
 }

@@ -6,6 +6,7 @@ import { columnFrom, valueAt } from '../columns/values.js'
 import type { BatchStore } from '../run/batch-store.js'
 import type { OpenSource } from '../table/open-source.js'
 import { BATCH_BYTES, BATCH_ROWS, type ReadContext } from './format.js'
+import { isArrow, mixedWithArrow } from './is-arrow.js'
 import { faultOptions, flag, name, valueOptions } from './options.js'
 import { faultError } from './records/faults.js'
 import { LooseCopier, Unstorable } from './records/from-js.js'
@@ -24,6 +25,7 @@ const PACKED = [field('records', BINARY)]
 const OVERHEAD = 4
 
 function recordOf(item: unknown, line: number, copier: LooseCopier): LooseRecord {
+  if (isArrow(item)) throw mixedWithArrow()
   try {
     const value = asObject(copier.copy(item))
     if (value !== undefined) return { line, value }
@@ -40,7 +42,7 @@ export async function readObjects(
   options: z.output<typeof objectOptions>,
   context: ReadContext,
   store: BatchStore,
-): Promise<Pick<OpenSource, 'fields' | 'batches'>> {
+): Promise<Pick<OpenSource, 'fields' | 'isBlank' | 'batches'>> {
   const reader = new RecordReader(options, { inferTimestamp: options.inferTimestamp }, context)
   const copier = new LooseCopier()
   const held: LooseRecord[][] = []
@@ -68,5 +70,5 @@ export async function readObjects(
     }
   }
   await keep(records)
-  return { fields: reader.settle(), batches: () => reader.batches(kept(), undefined) }
+  return { ...reader.settle(), batches: () => reader.batches(kept(), undefined) }
 }

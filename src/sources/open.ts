@@ -7,7 +7,7 @@ import type { OpenSource } from '../table/open-source.js'
 import { namesTable, openTable } from './delta.js'
 import { expectationOf } from './expectation.js'
 import { openFiles } from './files/open-files.js'
-import type { Expectation, OpenSettings } from './format.js'
+import type { Expectation, OpenSettings, Settled } from './format.js'
 import { ReadProgress } from './progress.js'
 import { selectFrom } from './select.js'
 
@@ -18,8 +18,9 @@ export async function openSource(
   settings: OpenSettings = {},
 ): Promise<OpenSource> {
   const expectation = expectationOf(spec, hints)
-  const { isFiltered, ...input } = await openInput(run, spec, expectation, settings)
-  const isBlank = input.fields.every((field) => expectation.fallback.includes(field))
+  const { isFiltered, isHeaderOnly = false, ...input } = await openInput(run, spec, expectation, settings)
+  // A header is held against a target's columns, but must not give a new table nothing but text columns.
+  const isBlank = input.isBlank === true || (isHeaderOnly && hints.length === 0)
   try {
     const rest = isFiltered ? { ...spec, where: undefined } : spec
     const shaped = rest.select || rest.where ? selectFrom(run, input, rest) : input
@@ -35,7 +36,7 @@ async function openInput(
   spec: SourceSpec,
   expectation: Expectation,
   settings: OpenSettings,
-): Promise<OpenSource & { isFiltered?: boolean }> {
+): Promise<OpenSource & Settled & { isFiltered?: boolean }> {
   if ('data' in spec.input)
     return counted(run, await (await import('./data.js')).openData(run, spec.input.data, spec, expectation, settings))
   const { paths } = spec.input

@@ -37,6 +37,7 @@ export function typedFormat<Schema extends z.ZodObject>(
       const mustAgree = !context.schema && !shared.mergeSchema && shared.rescuedDataColumn === undefined
       return {
         fields: conformer.fields,
+        isBlank: conformer.isBlank,
         async *read(file) {
           const opened = await open(file)
           if (isEmpty(file, opened)) return
@@ -57,18 +58,18 @@ async function fieldsOfFiles(
   files: readonly SourceFile[],
   open: (file: SourceFile) => Promise<TypedFile>,
   { mergeSchema }: TypedOptions,
-  { findings, fallback }: ReadContext,
+  { findings }: ReadContext,
 ): Promise<readonly Field[]> {
-  let fields: readonly Field[] | undefined
+  let fields: readonly Field[] = []
   for (const file of files) {
     const opened = await open(file).catch((error) => findings.skipOrThrow(file.location, error))
     if (!opened || isEmpty(file, opened)) continue
     if (!mergeSchema) return opened.fields
-    const union = unionOfFields(fields ?? [], opened.fields)
-    if (!Array.isArray(union)) throw clash(file.location, union, fields ?? [])
+    const union = unionOfFields(fields, opened.fields)
+    if (!Array.isArray(union)) throw clash(file.location, union, fields)
     fields = union
   }
-  return fields ?? fallback
+  return fields
 }
 
 function checkAgrees(file: string, given: readonly Field[], first: readonly Field[]): void {

@@ -214,3 +214,14 @@ describe('select and where', () => {
     await expect(open([{ city: 'x' }], {}, { where: "cty = 'x'" })).rejects.toMatchObject({ code: 'UNKNOWN_COLUMN' })
   })
 })
+
+test.each([
+  [new Date(Number.NaN), 'VARIANT'],
+  ['\ud800', 'BINARY'],
+])('%j is not stored as another value of %s', async (a, type) => {
+  await expect(read([{ a }], {}, { target: `a ${type}` })).rejects.toMatchObject({ code: 'INVALID_VALUE' })
+})
+
+test('an Arrow table after objects is not taken for a row', async () => {
+  await expect(read([{ a: 1 }, arrow.tableFromArrays({ a: [2] })])).rejects.toMatchObject({ code: 'MALFORMED_RECORD' })
+})

@@ -162,3 +162,20 @@ test('a column named __proto__ is data', async () => {
     expect(JSON.stringify(objects)).toBe(`[${text}]`)
   }
 })
+
+test.each([
+  ['* (1).csv', 'a (1).csv', 'a 1.csv'],
+  ['[ab]+c*', 'a+c.csv', 'aac.csv'],
+  ['*(x|y).csv', '(x|y).csv', 'x.csv'],
+])('the glob %s is no regular expression', async (glob, meant, other) => {
+  const folder = named(meant, other)
+  expect(await namesAt(join(folder, glob))).toEqual([meant])
+  expect(await namesAt(folder, { pathGlobFilter: glob })).toEqual([meant])
+})
+
+test('a partition column without a folder does not replace the values in the file by null', async () => {
+  await expect(read(folderOf({ 'y=1/a.csv': 'id,m\n1,2\n' }), { partitionColumns: 'y, m' })).rejects.toMatchObject({
+    code: 'INVALID_OPTION',
+    message: expect.stringContaining('"m"'),
+  })
+})

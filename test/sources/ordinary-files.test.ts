@@ -5,7 +5,7 @@ import { gzipSync } from 'node:zlib'
 import iconv from 'iconv-lite'
 import { describe, expect, test } from 'vitest'
 import { runSpec } from '../../src/index.js'
-import { csv, folderOf, json, reader } from './support.js'
+import { csv, folderOf, json, read, reader } from './support.js'
 
 type Table = string[][]
 type Form = (table: Table) => string | Uint8Array
@@ -206,4 +206,20 @@ test('JSON gives the same rows in each form', async () => {
   ]) {
     expect((await reader('export')(form)).objects).toEqual(objects)
   }
+})
+
+test.each(['a,b', '"a","b"'])('files that were joined repeat %s with their byte-order mark', async (names) => {
+  expect((await csv(`\ufeff${names}\n1,2\n\ufeff${names}\n3,4\n`)).rows).toEqual([
+    [1n, 2n],
+    [3n, 4n],
+  ])
+})
+
+test.each([
+  ['a,b\n1.234,x\n', 'a;b\n1,5;x\n'],
+  ['a,b\n1.5,x\n', 'a;b\n1,234;x\n'],
+  ['a,b\n1.234,7\n', 'a;b\n1;2,50\n'],
+])('a file with semicolons and one without do not settle the decimal mark for each other', async (first, second) => {
+  const folder = folderOf({ 'a.csv': first, 'b.csv': second })
+  await expect(read(folder)).rejects.toMatchObject({ code: 'AMBIGUOUS_INPUT', column: 'a' })
 })

@@ -17,8 +17,12 @@ export interface ListedFile extends FileInfo {
 type Context = Pick<ReadContext, 'run' | 'findings'>
 
 const GLOB = /[*?[{]/
-const globMatcher = (glob: string): ((path: string) => boolean) =>
-  picomatch(glob, { dot: true, noextglob: true, nonegate: true, posix: true })
+
+/** picomatch gives parentheses, bars, pluses and quotes a meaning, but in a name they stand for themselves. */
+function globMatcher(glob: string): (path: string) => boolean {
+  const escaped = glob.replace(/\\.|[()|+"]/g, (found) => (found.length > 1 ? found : `\\${found}`))
+  return picomatch(escaped, { dot: true, noextglob: true, nonegate: true, posix: true })
+}
 
 /** Markers, checksums, unfinished copies and the lock files of office programs. */
 export function isHidden(name: string): boolean {

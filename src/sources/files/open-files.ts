@@ -11,13 +11,13 @@ import { totalSize } from '../../storage/storage.js'
 import type { OpenSource } from '../../table/open-source.js'
 import { withSchemaHints } from '../expectation.js'
 import { Findings } from '../findings.js'
-import type { Expectation, Format, OpenSettings, ReadContext } from '../format.js'
+import type { Expectation, Format, OpenSettings, ReadContext, Settled } from '../format.js'
 import { optionsAmong, parseOptions } from '../options.js'
 import { ReadProgress } from '../progress.js'
 import { FORMATS, formatNamed, formatOfExtension, formatOfFiles } from './formats.js'
 import { fileFilter, listFiles } from './list.js'
 import { fileOptions } from './options.js'
-import { partitionColumns } from './partitions.js'
+import { checkNothingHidden, partitionColumns } from './partitions.js'
 import { sourceFile } from './source-file.js'
 
 export async function openFiles(
@@ -26,7 +26,7 @@ export async function openFiles(
   spec: SourceSpec,
   expectation: Expectation,
   { dryRun, listed }: OpenSettings,
-): Promise<OpenSource> {
+): Promise<OpenSource & Settled> {
   const general = parseOptions(z.object(fileOptions), optionsAmong(fileOptions, spec.options), 'files')
   const findings = new Findings({ ...general, dryRun })
   const timeZone = general.timeZone ?? run.timeZone
@@ -63,6 +63,7 @@ export async function openFiles(
   const schema = context.schema && inFiles(context.schema)
   progress.startPass()
   const reader = await format.open(files, options, { ...context, schema, fallback: inFiles(context.fallback) })
+  checkNothingHidden(partitions, reader.fields)
   const unordered = [...inFiles(reader.fields), ...partitionFields]
   const declared = context.schema?.flatMap((each) => findField(unordered, each.name) ?? []) ?? []
   const fields = [...new Set([...declared, ...unordered])]
@@ -94,5 +95,6 @@ export async function openFiles(
     }
   }
 
-  return { fields, batches, report: () => findings.report(), close: async () => {} }
+  const { isBlank, isHeaderOnly } = reader
+  return { fields, isBlank, isHeaderOnly, batches, report: () => findings.report(), close: async () => {} }
 }

@@ -17,6 +17,8 @@ interface PartitionColumn {
   readonly field: Field
   /** One for each file. */
   readonly values: readonly Value[]
+  /** The first file that lies in no such folder. */
+  readonly absentFor: string | undefined
 }
 
 function foldersOf({ base, location }: ListedFile): (readonly [name: string, text: string])[] {
@@ -83,6 +85,14 @@ export function partitionColumns(
         },
       )
     })
-    return [{ field: declared ?? field(name, type), values }]
+    return [{ field: declared ?? field(name, type), values, absentFor: files[texts.indexOf(undefined)]?.location }]
   })
+}
+
+/** A folder replaces the files' own column of its name, but the lack of a folder must not replace it by null. */
+export function checkNothingHidden(partitions: readonly PartitionColumn[], inFiles: readonly Field[]): void {
+  const hiding = partitions.find((each) => each.absentFor !== undefined && findField(inFiles, each.field.name))
+  if (hiding === undefined) return
+  const problem = `names "${hiding.field.name}", which is a column of the files, but no folder of ${hiding.absentFor}`
+  throw invalidOption('partitionColumns', problem, 'Name only columns that come from name=value folders.')
 }

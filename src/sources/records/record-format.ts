@@ -24,7 +24,7 @@ export function recordFormat<Schema extends z.ZodObject>(
           .survey(records(file), file.location)
           .catch((error) => context.findings.skipOrThrow(file.location, error))
       }
-      return { fields: reader.settle(), read: (file) => reader.batches(records(file), file.location) }
+      return { ...reader.settle(), read: (file) => reader.batches(records(file), file.location) }
     },
   }
 }

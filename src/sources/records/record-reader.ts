@@ -3,7 +3,7 @@ import { type Field, field, findField, STRING, VARIANT, type Value } from '../..
 import { type Batch, batchBytes, concatBatches } from '../../columns/batch.js'
 import { columnFrom } from '../../columns/values.js'
 import { checkAborted } from '../../run/run.js'
-import { BATCH_BYTES, BATCH_ROWS, type ReadContext } from '../format.js'
+import { BATCH_BYTES, BATCH_ROWS, type ReadContext, type Settled } from '../format.js'
 import { invalidOption, type OptionsOf, type recordOptions } from '../options.js'
 import { Spelling } from '../text/spelling.js'
 import { type Conversion, converterFor, FieldFinder, Misfit } from './convert.js'
@@ -71,18 +71,19 @@ export class RecordReader {
     }
   }
 
-  /** Ends the first pass, and gives the source's fields. */
-  settle(): readonly Field[] {
+  /** Ends the first pass. */
+  settle(): Settled {
     const { schema, fallback, findings } = this.context
     const seen = this.#root.fields()
+    const isBlank = this.#rows === 0 && schema === undefined && this.#variantNames === undefined
     if (schema !== undefined) {
       this.#data = this.#policy.dataFields(schema)
       const absent = this.#rows === 0 ? [] : this.#data.filter(({ name }) => !this.#root.child(name))
       for (const { name } of absent) findings.detect('columns that the input lacks', name)
     } else if (this.#variantNames) this.#data = [field(this.#variantNames[0], VARIANT)]
-    else this.#data = this.#rows === 0 ? this.#policy.dataFields(fallback) : seen
+    else this.#data = isBlank ? this.#policy.dataFields(fallback) : seen
     this.#fields = this.#policy.allFields(this.#data)
-    return this.#fields
+    return { fields: this.#fields, isBlank }
   }
 
   async *batches(chunks: RecordChunks, file: string | undefined): AsyncGenerator<Batch> {

@@ -26,6 +26,8 @@ export interface Surroundings {
   readonly fileMark?: DecimalMark
   /** The file has a separator that goes with decimal commas. */
   readonly commasLikely?: boolean
+  /** Only some of the files have such a separator, so one file's decimal mark says nothing of another's. */
+  readonly marksMayDiffer?: boolean
   /** The hint is the target's type, which may have been inferred from an earlier file. */
   readonly hintIsTargets?: boolean
 }
@@ -93,8 +95,12 @@ function settleMark({ signs, hint }: TextProfile, around: Surroundings): Decimal
   if (comma && hint === undefined && !around.commasLikely && !/[.'’\s]|,\d\d$/.test(comma.text)) {
     throw ambiguous(comma, around, 'a number with a decimal comma, or text', `${advice} ${asText(around)}`)
   }
-  if (point || comma) return point ? '.' : ','
   const doubt = commaOrThousands ?? pointOrThousands
+  if (doubt && around.marksMayDiffer) {
+    const hint = `The files differ in their separators. If they also write numbers differently, load them one by one. ${advice}`
+    throw ambiguous(doubt, around, 'a fraction or a number of thousands', hint)
+  }
+  if (point || comma) return point ? '.' : ','
   if (doubt === undefined) return '.'
   if (around.fileMark !== undefined) return around.fileMark
   // In whole numbers 12,000 is usual, while 12.000 could be twelve or twelve thousand.

@@ -9,6 +9,6 @@ export const format: Format<typeof csvOptions> = {
     const reader = new CsvReader(options, context, totalSize(files))
     for (const file of files)
       await reader.survey(file).catch((error) => context.findings.skipOrThrow(file.location, error))
-    return { fields: reader.settle(), read: (file) => reader.read(file) }
+    return { ...reader.settle(), read: (file) => reader.read(file) }
   },
 }

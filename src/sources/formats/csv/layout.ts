@@ -60,7 +60,9 @@ export async function layoutOf(
     options.enforceSchema || options.header === false ? context.schema?.map(({ name }) => name) : undefined
   const sample = Object.keys(spacing).length === 0 ? records : await sampleOf(text(), dialect, file)
   if (options.header === false) {
-    const names = positional ?? Array.from({ length: usualWidth(sample) }, (_, column) => `_c${column}`)
+    // A record whose quotes are wrong has no cells, which must not pass for the usual number.
+    const length = Math.max(1, usualWidth(sample.filter(({ cells }) => cells.length > 0)))
+    const names = positional ?? Array.from({ length }, (_, column) => `_c${column}`)
     return { dialect: { ...dialect, width: Math.max(1, names.length) }, names }
   }
   const names = positional ?? namesOf(sample, file, options, context)

@@ -3,7 +3,7 @@ import { type Field, field, findField, STRING } from '../../../../dsl/types.js'
 import type { Batch } from '../../../columns/batch.js'
 import { type Column, columnBytes, nullColumn } from '../../../columns/column.js'
 import { checkNames, schemaMismatch } from '../../conform.js'
-import type { ReadContext, SourceFile } from '../../format.js'
+import type { ReadContext, Settled, SourceFile } from '../../format.js'
 import { invalidOption } from '../../options.js'
 import { FaultPolicy, FileFaults, faultError, misfitFault } from '../../records/faults.js'
 import { utf8Chunks } from '../../text/decode.js'
@@ -34,6 +34,7 @@ export class CsvReader {
   readonly #columns = new Map<string, CsvColumn>()
   readonly #files = new Map<string, SurveyedFile>()
   #bytesFree: number
+  #hasRows = false
   #data: readonly Field[] = []
   #fields: readonly Field[] = []
 
@@ -63,6 +64,7 @@ export class CsvReader {
       const surveyed: SurveyedFile = { layout, columns: this.#columnsOf(layout.names, location), kept: [] }
       for (const column of surveyed.columns) if (column) column.profile.file = location
       for await (const cells of dataRuns(text.forTheLastTime(), layout, location, this.#context.findings)) {
+        this.#hasRows ||= cells.rows > 0
         this.#surveyRun(cells, surveyed, location)
       }
       this.#files.set(location, surveyed)
@@ -71,19 +73,25 @@ export class CsvReader {
     }
   }
 
-  settle(): readonly Field[] {
+  settle(): Settled {
     const { schema, fallback, findings } = this.#context
     const columns = [...this.#columns.values()]
     const fileMark = commonMark(columns.map(({ profile }) => profile))
-    const commasLikely = [...this.#files.values()].some(({ layout }) => layout.dialect.sep === ';')
+    const separators = new Set([...this.#files.values()].map(({ layout }) => layout.dialect.sep))
+    const commasLikely = separators.has(';')
+    const marksMayDiffer = commasLikely && separators.size > 1
     const found = columns.map((column) => {
       const hintIsTargets = this.#context.hintIsTargets?.(column.name)
-      return field(column.name, column.settle({ findings, fileMark, commasLikely, hintIsTargets }))
+      return field(column.name, column.settle({ findings, fileMark, commasLikely, marksMayDiffer, hintIsTargets }))
     })
     checkNames(found, undefined)
     this.#data = schema ?? (found.length > 0 ? found : this.#policy.dataFields(fallback))
     this.#fields = this.#policy.allFields(this.#data)
-    return this.#fields
+    return {
+      fields: this.#fields,
+      isBlank: schema === undefined && found.length === 0,
+      isHeaderOnly: !this.#hasRows && columns.some(({ profile }) => profile.hint === undefined),
+    }
   }
 
   async *read(file: SourceFile): AsyncGenerator<Batch> {

@@ -8,6 +8,7 @@ import { matchesAt, Syntax } from './syntax.js'
 
 const MOST_CELLS = 1 << 20
 const CTRL_Z = 0x1a
+const BOM = Buffer.from('\ufeff')
 
 const UNCLOSED: CsvRecordProblem = {
   problem: 'a quote is never closed',
@@ -127,7 +128,12 @@ class Tokenizer {
 
   #isHeader(start: number, end: number): boolean {
     const { header } = this
-    if (end - start !== header?.bytes.length || !matchesAt(this.cells.bytes, start, header.bytes)) return false
+    if (header === undefined) return false
+    const { bytes } = this.cells
+    // Each of the files that were joined may have brought its byte-order mark.
+    const first = end - header.bytes.length
+    if (first !== start && (first !== start + BOM.length || !matchesAt(bytes, start, BOM))) return false
+    if (!matchesAt(bytes, first, header.bytes)) return false
     header.onRepeat(this.line)
     return true
   }
