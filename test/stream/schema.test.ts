@@ -117,6 +117,60 @@ test.each([
   await expect(runSpec(job)).rejects.toMatchObject({ code: 'INVALID_VALUE', file: at('landing/a.csv'), column: 'n' })
 })
 
+const TYPED = 'id INT, n INT, _rescued_data STRING'
+const INSERT = { whenNotMatched: [{ insert: 'all' }] }
+test.each([
+  ['where', {}, { where: 'n > 0' }],
+  ['where, through select', {}, { select: ['*', { id: 'n + 1' }], where: 'id > 0' }],
+  ['the merge condition', { merge: { on: 'source.n = target.n', ...INSERT } }, {}],
+  ['a clause', { merge: { on: ON, whenNotMatched: [{ when: 'source.n > 0', insert: 'all' }] } }, {}],
+  ['deleteWhen', { scd1: { keys: 'id', deleteWhen: 'n > 0' } }, {}],
+  ['a key', { scd1: { keys: 'id' } }, { select: ['*', { id: 'coalesce(n, 0)' }] }],
+])('a value that would be rescued stops the stream if it is read by %s', async (_, more, source) => {
+  for (const text of ['id,n\n1,many\n', 'id,N\n1,5\n']) {
+    const { at, land, spec, ids } = project()
+    const job = spec({}, { target: { path: at('table'), schema: TYPED }, ...more }, source)
+    land({ 'a.csv': 'id,n\n2,0\n' })
+    await runSpec(job)
+    const before = await ids()
+    land({ 'b.csv': text })
+    await expect(runSpec(job)).rejects.toMatchObject({
+      code: 'INVALID_VALUE',
+      file: at('landing/b.csv'),
+      column: expect.stringMatching(/^n$/i),
+    })
+    expect(await ids()).toEqual(before)
+  }
+})
+
+test.each(['{"id":1,"a":{"n":"many"}}', '{"id":1,"a":{"N":5}}'])('so does the nested value in %s', async (line) => {
+  const { land, spec } = project()
+  const job = spec({ format: 'json', schemaHints: 'a STRUCT<n: INT>' }, {}, { where: 'a.n > 0' })
+  land({ 'a.json': line })
+  await expect(runSpec(job)).rejects.toMatchObject({ code: 'INVALID_VALUE' })
+})
+
+test.each([
+  ['reads other columns', {}, 'id > 0', [1, 2]],
+  ['reads the rescued data', {}, 'n > 0 AND _rescued_data IS NULL', [2]],
+  ['goes with rescuedDataColumn', { rescuedDataColumn: '_rescued_data' }, 'n > 0', [2]],
+])('a value is still rescued if where %s', async (_, options, where, expected) => {
+  const { at, land, spec, ids } = project()
+  land({ 'a.csv': 'id,n\n1,many\n2,5\n' })
+  await runSpec(spec(options, { target: { path: at('table'), schema: TYPED } }, { where }))
+  expect(await ids()).toEqual(expected)
+})
+
+test('rescue keeps new columns and fields that are only named like what a merge reads', async () => {
+  const { at, land, spec, ids } = project()
+  const target = { path: at('table'), schema: 'id INT, a STRUCT<n: INT>, _rescued_data STRING' }
+  const merge = { on: `${ON} AND source.a.n = target.a.n`, ...INSERT }
+  land({ 'a.json': '{"id":1,"source":"web","a":{"n":1,"id":NaN},"zip":007}' })
+  const options = { format: 'json', allowNumericLeadingZeros: true, schemaEvolutionMode: 'rescue' }
+  await runSpec(spec(options, { target, merge }, { schema: 'id INT, a STRUCT<n: INT>' }))
+  expect(await ids()).toEqual([1])
+})
+
 test('partition folders are columns: found, named or left out', async () => {
   const columns = async (options: object, names: string[]) => {
     const { land, spec, rows } = project()

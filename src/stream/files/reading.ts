@@ -23,11 +23,12 @@ import { fileOptions } from '../../sources/files/options.js'
 import type { Expectation, Format } from '../../sources/format.js'
 import { openSource } from '../../sources/open.js'
 import { invalidOption, parseOptions } from '../../sources/options.js'
+import { selectFrom } from '../../sources/select.js'
 import type { FileInfo } from '../../storage/storage.js'
 import type { OpenSource } from '../../table/open-source.js'
 import { isScd } from '../rules.js'
 import { type IdleRule, type LoaderOptions, loaderError, type SplitOptions } from './options.js'
-import { RESCUED_DATA, storesRescuedData } from './rescue.js'
+import { guardRescued, RESCUED_DATA, storesRescuedData } from './rescue.js'
 
 interface Reading {
   /** Set if the stream's columns change with this batch. */
@@ -109,10 +110,14 @@ export class FileReading {
     const options = this.#withDefaults(rescues ? { rescuedDataColumn: RESCUED_DATA } : {})
     const source = { ...this.#source, options, schema: fields?.length === 0 ? undefined : fields }
     const schema = isInferred && fields.length > 0 ? schemaStringOf(fields) : undefined
-    return {
-      schema,
-      open: (hints) => openSource(run, source, hints, { listed: { files, base: this.base }, dryRun }),
+    const settings = { listed: { files, base: this.base }, dryRun }
+    const isGuarded = rescues && this.checked.rescuedDataColumn === undefined && source.schema !== undefined
+    const open: Reading['open'] = async (hints) => {
+      if (!isGuarded) return openSource(run, source, hints, settings)
+      const input = await openSource(run, { ...source, select: undefined, where: undefined }, hints, settings)
+      return selectFrom(run, guardRescued(input, this.spec), source)
     }
+    return { schema, open }
   }
 
   async #columns(request: ReadingRequest, table: readonly Field[]): Promise<readonly Field[]> {
