@@ -12,7 +12,9 @@ import { basename, relative } from 'node:path'
 import { afterEach, describe, expect, test, vi } from 'vitest'
 import { loadJob } from '../../src/api/load.js'
 import { DeltaTable, runSpec, Source, streamSpec } from '../../src/index.js'
+import { checkDestination } from '../../src/stream/files/clean.js'
 import { SourceFolder } from '../../src/stream/files/folder.js'
+import { splitOptions } from '../../src/stream/files/options.js'
 import { lakemerge } from '../support/command-line.js'
 import { FaultyStorage } from '../support/faulty-storage.js'
 import { MemoryStorage } from '../support/memory-storage.js'
@@ -382,6 +384,12 @@ test.each([
   const { at, spec } = project()
   const job = spec({ cleanSource: 'MOVE', 'cleanSource.moveDestination': at(folder) })
   await expect(runSpec(job)).rejects.toThrow(message)
+})
+
+test.each(['s3a://bucket/in/old', 'gs://bucket/old'])('an archive at %s is refused for s3://bucket/in', (folder) => {
+  const given = { format: 'csv', cleanSource: 'MOVE', 'cleanSource.moveDestination': folder }
+  const { loader } = splitOptions(given, () => {})
+  expect(() => checkDestination(loader, 's3://bucket/in', 's3://bucket/table')).toThrow(/same bucket/)
 })
 
 test('without validateOptions, unknown and idle options are warned of', async () => {

@@ -20,8 +20,10 @@ export function checkDestination(options: LoaderOptions, source: string, target:
     destination === folder || relativeLocation(folder, destination) !== undefined
   if (liesIn(source)) refuse('lies within the source, where its files would be taken again')
   if (liesIn(target)) refuse('lies within the target, where a vacuum would remove its files')
-  if (addressOf(destination)?.authority !== addressOf(source)?.authority) {
-    refuse('must be in the same bucket, container or file system as the source')
+  // Under another scheme, as s3a is to s3, a folder within the source would pass the test above.
+  const [from, to] = [addressOf(source), addressOf(destination)]
+  if (from?.scheme !== to?.scheme || from?.authority !== to?.authority) {
+    refuse('must be in the same bucket, container or file system as the source, under the same scheme')
   }
 }
 
