@@ -53,6 +53,20 @@ test('the rows that the table has come first, then each commit, and a batch may 
   expect(await ids()).toEqual([0, 1, 2, 3, 4, 5])
 })
 
+test.each([{ write: {} }, { scd1: { keys: 'id' } }])('columns come as in a single run of %j', async (operation) => {
+  const { at } = project()
+  const schema = "id BIGINT NOT NULL, note STRING COMMENT 'own', part STRUCT<a: INT COMMENT 'own'>"
+  const properties = { 'delta.columnMapping.mode': 'name' }
+  await runSpec({ target: { path: at('source'), schema, properties }, source: [{ id: 1 }], write: {} })
+  const columns = async (name: string, more: object) => {
+    await runSpec({ target: at(name), source: at('source'), ...operation, ...more })
+    return /"schemaString".*"partitionColumns"/.exec(
+      readFileSync(at(name, `_delta_log/${'0'.repeat(20)}.json`), 'utf8'),
+    )![0]
+  }
+  expect(await columns('streamed', { stream: {} })).toBe(await columns('once', {}))
+})
+
 test('a run cut off after any one write is finished by the next', async () => {
   for (let at = 0; ; at++) {
     const { append, spec, ids } = chain({ partitionBy: 'part' })

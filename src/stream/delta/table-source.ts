@@ -2,10 +2,14 @@
 import { isDeepStrictEqual } from 'node:util'
 import { LakemergeError } from '../../../dsl/errors.js'
 import { optionError } from '../../../dsl/spec/place.js'
+import type { Field } from '../../../dsl/types.js'
 import type { Batch } from '../../columns/batch.js'
 import { commitLocation } from '../../log/listing.js'
 import { loadSnapshot, type Snapshot } from '../../log/snapshot.js'
 import type { Run } from '../../run/run.js'
+import { Conformer } from '../../sources/conform.js'
+import { expectationOf } from '../../sources/expectation.js'
+import { Findings } from '../../sources/findings.js'
 import { selectFrom } from '../../sources/select.js'
 import { CHANGE_TYPE, COMMIT_TIMESTAMP, COMMIT_VERSION } from '../../table/change-type.js'
 import { type CommitChanges, readCommitChanges } from '../../table/commit-changes.js'
@@ -118,12 +122,12 @@ class TableSource implements StreamSource {
   #part(commits: readonly CommitChanges[], advance: Advance): Part {
     const origin = { sourceVersion: commits[commits.length - 1].version }
     return {
-      prepare: async (run) => ({ advance, origin, open: async () => this.#open(run, commits) }),
+      prepare: async (run) => ({ advance, origin, open: async (hints) => this.#open(run, commits, hints) }),
       recover: (error) => Promise.reject(error),
     }
   }
 
-  #open(run: Run, commits: readonly CommitChanges[]): OpenSource {
+  #open(run: Run, commits: readonly CommitChanges[], hints: readonly Field[]): OpenSource {
     const table = this.#reader.latest
     const { readChangeFeed } = this.options
     const fields = readChangeFeed ? [...table.fields, CHANGE_TYPE, COMMIT_VERSION, COMMIT_TIMESTAMP] : table.fields
@@ -135,8 +139,17 @@ class TableSource implements StreamSource {
         for await (const { batch } of scanFiles(run, table, files, fields)) yield batch
       }
     }
-    const report: OpenSource['report'] = () => ({ droppedRows: 0, skippedFiles: 0, detected: {} })
-    return selectFrom(run, { fields, batches, report, close: async () => {} }, this.setting.spec.source)
+    const { source } = this.setting.spec
+    const findings = new Findings()
+    // The table's constraints, comments and physical names are its own, and must not pass to the target.
+    const conformer = new Conformer(fields, {}, { ...expectationOf(source, hints), run, findings })
+    const input: OpenSource = {
+      fields: conformer.fields,
+      batches: () => conformer.conform(batches(), table.location),
+      report: () => findings.report(),
+      close: async () => {},
+    }
+    return selectFrom(run, input, source)
   }
 
   /** Notes commits that had no rows, so that the stream does not miss them once the log is cleaned up. */
