@@ -48,8 +48,9 @@ export async function fileInput(
 ): Promise<Input | undefined> {
   const general = parseOptions(z.object(fileOptions), optionsAmong(fileOptions, spec.options), 'files')
   const findings = new Findings({ ...general, dryRun: true })
-  const listed = await listFiles(paths, general, run.timeZone, { run, findings })
-  const files = listed.filter(({ size }) => size > 0)
+  const listed = await listFiles(paths, { ...general, basePath: undefined }, run.timeZone, { run, findings })
+  const filled = listed.filter(({ size }) => size > 0)
+  const files = filled.map((file) => ({ ...file, base: general.basePath ?? file.base }))
   // Spark passes over such names in silence, even when it is given them.
   if (files.length === 0 || files.some(({ location }) => /^[._]/.test(baseName(location)))) return undefined
   const format = spec.format
@@ -57,7 +58,7 @@ export async function fileInput(
     : await formatOfFiles(files.map((file) => sourceFile(run, file)))
   // Sail's other readers take fewer options than Spark's, and pass over the rest in silence.
   const hasReader = reader.isSail ? format === 'parquet' : Object.hasOwn(FORMATS, format)
-  if (!hasReader || !(await reader.sees(files[0]))) return undefined
+  if (!hasReader || !(await seesEachFolder(reader, filled))) return undefined
 
   const { read, options: known } = FORMATS[format as keyof typeof FORMATS]
   const options = new Map(Object.entries(spec.options).map(([name, value]) => [canonical(name, known), value]))
@@ -66,17 +67,18 @@ export async function fileInput(
   const partitions = partitionColumns(files, general, context).map((each) => each.field)
   const folders = partitionColumns(files, general, { ...context, schema: undefined, hintFor: () => STRING })
   const inFiles = (fields: readonly Field[]): Field[] => fields.filter(({ name }) => !findField(partitions, name))
+  const hasOneBase = files.every(({ base }) => base === files[0].base)
+  // Several paths are read as from the folder that holds them all, below which no folder is a column.
+  const base = hasOneBase ? files[0].base : commonFolder(files)
+  const local = hasOneBase ? spec : { ...spec, options: { ...spec.options, partitionColumns: '' } }
   const open: FileSet['open'] = async (some, isBare, through = run) => {
     const given: Expectation = isBare ? { hintFor: () => undefined, fallback: [] } : expectation
-    const source = await openFiles(through, paths, spec, given, {
-      dryRun: true,
-      listed: { files: some, base: files[0].base },
-    })
+    const source = await openFiles(through, paths, local, given, { dryRun: true, listed: { files: some, base } })
     return rowless(inFiles(source.fields), source.report())
   }
   const other = [...options.keys()].find((name) => !known.includes(name) && !CHOOSING.includes(name))
   if (other !== undefined) throw refusedOption(other, `${format} files that the cluster reads`)
-  if (folders.length > 0 && files.some(({ base }) => base !== files[0].base)) {
+  if (folders.length > 0 && !hasOneBase) {
     throw notOnSpark('Reading partition folders below several paths', 'Set the read option basePath.')
   }
   const isDeclared = (name: string): boolean => spec.schema !== undefined || context.hintFor(name) !== undefined
@@ -93,7 +95,7 @@ export async function fileInput(
     return aliased(each.type.kind === 'string' ? nameOf(each) : parsed(nameOf(each), each.type, each.name), each)
   })
   const stored = [...reading.stored, ...folders.map((each) => field(each.field.name, STRING))]
-  const place = { path: globOf(files), ...(folders.length > 0 && { basePath: files[0].base }) }
+  const place = { path: globOf(files), ...(folders.length > 0 && { basePath: base }) }
   const using = `USING ${format} OPTIONS (${optionsList({ ...place, ...reading.options })})`
   const statements: Statement[] = [
     ...(reading.checks?.(printText(place.path)) ?? []),
@@ -108,14 +110,29 @@ function canonical(name: string, known: readonly string[]): string {
   return Object.hasOwn(ALIASES, spelt) ? ALIASES[spelt] : spelt
 }
 
-/** A glob that matches exactly these files. */
-function globOf(files: readonly ListedFile[]): string {
-  if (files.length === 1) return literalPath(files[0].location)
+/** A glob passes in silence over the files that the cluster lacks, so each path's folder is tried. */
+async function seesEachFolder(reader: Reader, files: readonly ListedFile[]): Promise<boolean> {
+  const tried = new Set<string>()
+  for (const file of files) {
+    if (!tried.has(file.base) && !(await reader.sees(file))) return false
+    tried.add(file.base)
+  }
+  return true
+}
+
+function commonFolder(files: readonly ListedFile[]): string {
   let folder = parentOf(files[0].location)
   while (files.some(({ location }) => relativeLocation(folder, location) === undefined)) {
     if (folder === parentOf(folder)) throw notOnSpark('Reading files from several stores at once')
     folder = parentOf(folder)
   }
+  return folder
+}
+
+/** A glob that matches exactly these files. */
+function globOf(files: readonly ListedFile[]): string {
+  if (files.length === 1) return literalPath(files[0].location)
+  const folder = commonFolder(files)
   const names = files.map(({ location }) => literalPath(relativeLocation(folder, location) as string))
   return `${literalPath(folder).replace(/\/$/, '')}/{${names.join(',')}}`
 }

@@ -4,8 +4,10 @@ import type { SourceSpec } from '../../../dsl/spec/spec.js'
 import type { Field } from '../../../dsl/types.js'
 import { commitLocation } from '../../log/listing.js'
 import type { Run } from '../../run/run.js'
-import { openTable, tableOptions } from '../../sources/delta.js'
+import { Conformer } from '../../sources/conform.js'
+import { tableOptions } from '../../sources/delta.js'
 import { expectationOf } from '../../sources/expectation.js'
+import { Findings } from '../../sources/findings.js'
 import { parseOptions } from '../../sources/options.js'
 import { readTable } from '../../table/read.js'
 import { readRequest } from '../../table/read-options.js'
@@ -20,7 +22,8 @@ export async function tableInput(
   hints: readonly Field[],
   reader: Reader,
 ): Promise<Input | undefined> {
-  const source = await openTable(run, paths, spec, expectationOf(spec, hints))
+  // The local reader refuses several paths.
+  if (paths.length !== 1) return undefined
   const options = parseOptions(tableOptions, spec.options, 'Delta tables')
   // The path may end in a version, which is no part of the location.
   const { location } = await readRequest(run, paths[0], options)
@@ -31,9 +34,11 @@ export async function tableInput(
   const from = options.readChangeFeed
     ? `table_changes_by_path(${printText(location)}, ${options.startingVersion}, ${version})`
     : `${tableAt(location)} VERSION AS OF ${version}`
+  const findings = new Findings()
+  const source = new Conformer(fields, {}, { ...expectationOf(spec, hints), run, findings })
   const columns = source.fields.map((each) => declaredColumn(each, fields))
   return {
-    described: rowless(source.fields, source.report()),
+    described: rowless(source.fields, findings.report()),
     statements: [],
     query: select(columns, `FROM ${from}`),
     isOrdered: false,
