@@ -18,8 +18,6 @@ import { evaluate } from './evaluate.js'
 import { isDeterministic } from './inspect.js'
 import { keyFilter } from './key-filter.js'
 
-export { keyFilter }
-
 type Ranges = Parameters<RangeFilter>[0]
 type RangeTest = (range: ValueRange) => boolean
 

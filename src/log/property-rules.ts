@@ -104,6 +104,17 @@ export function normalProperty(key: string, value: string): [string, string] {
   })
 }
 
+/** The feature that a property calls for, if the protocol lacks it. Some engines store such a property to no effect. */
+export function featureLackedBy(table: TableDefinition, key: string, value: string): string | undefined {
+  const properties = new Map(
+    [...table.properties].filter(([known]) => sameName(known, key)).map(([known]) => [known, value]),
+  )
+  const alone = { fields: [], domains: new Map(), properties }
+  return [...FEATURES].find(
+    ([name, { isUsed, support }]) => support === 'write' && isUsed?.(alone) && !isSupported(table, name as FeatureName),
+  )?.[0]
+}
+
 /** Whether the table is already as setting the property would make it. Some are kept in the protocol. */
 export function hasProperty(table: TableDefinition, key: string, value: string): boolean {
   const isDelta = key.toLowerCase().startsWith('delta.')

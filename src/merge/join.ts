@@ -9,7 +9,8 @@ import type { RangeFilter } from '../columns/range.js'
 import { take } from '../columns/take.js'
 import { evaluate } from '../evaluate/evaluate.js'
 import { columnsOf } from '../evaluate/inspect.js'
-import { conditionFilter, keyFilter } from '../evaluate/skipping.js'
+import { keyFilter } from '../evaluate/key-filter.js'
+import { conditionFilter } from '../evaluate/skipping.js'
 import { fieldsUsed, type JoinCondition, narrowed, noColumns, pairsPassing, SOURCE, TARGET } from './condition.js'
 
 /** Candidate pairs are tested this many at a time, so that a join without equalities stays in bounded memory. */

@@ -6,7 +6,7 @@ import { type Batch, columnNamed, concatBatches, project, takeRows } from '../co
 import { comparator, rowComparator } from '../columns/compare.js'
 import { allRows, rowsWhere } from '../columns/indices.js'
 import { constantColumn, valueAt } from '../columns/values.js'
-import { keyFilter } from '../evaluate/skipping.js'
+import { keyFilter } from '../evaluate/key-filter.js'
 import type { Snapshot } from '../log/snapshot.js'
 import { mayMatch } from '../log/statistics.js'
 import type { Run } from '../run/run.js'

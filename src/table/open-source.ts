@@ -20,7 +20,7 @@ export function lossesOf({ droppedRows = 0, skippedFiles = 0 }: Losses): Losses 
 /** The rows that an operation applies to a table. */
 export interface OpenSource {
   readonly fields: readonly Field[]
-  /** The input has neither rows nor columns, as an empty array has, so its fields are only the expected ones. */
+  /** The input has no rows and no typed columns: it is as an empty array, or is only a header for a new table. */
   readonly isBlank?: boolean
   /** May be called again, and gives the same rows. */
   batches(): AsyncIterable<Batch>

@@ -16,6 +16,8 @@ import { fieldsRead, scanFiles } from './scan.js'
 export type { ReadTableOptions }
 
 interface TableRows {
+  /** Without the version that the path may end in. */
+  readonly location: string
   readonly fields: readonly Field[]
   /** The version that is read, or the last of the change feed. */
   readonly version: number
@@ -47,7 +49,7 @@ export async function readTable(run: Run, location: string, options: ReadTableOp
     }
   }
 
-  return { fields, version: relation.version, batches }
+  return { location: request.location, fields, version: relation.version, batches }
 }
 
 async function openVersion(run: Run, location: string, at: Point): Promise<Relation> {

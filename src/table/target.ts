@@ -3,7 +3,7 @@ import type { TargetSpec } from '../../dsl/spec/spec.js'
 import { type DataType, type Field, findField, sameName, sameType, typeToSql } from '../../dsl/types.js'
 import { clusterColumns } from '../log/clustering.js'
 import type { TableDefinition } from '../log/definition.js'
-import { hasProperty } from '../log/property-rules.js'
+import { featureLackedBy, hasProperty } from '../log/property-rules.js'
 import type { Transaction } from '../log/transaction.js'
 import { allowsExplicitInsert, isIdentity } from './identity.js'
 import { checkNoSuffix } from './read-options.js'
@@ -49,8 +49,10 @@ function checkAgreement(
     throw disagreement(table, `clusterBy [${clusterBy.join(', ')}]`, `[${clusters.join(', ')}]`, 'Write to a new table')
   }
   for (const [key, value] of Object.entries(properties ?? {})) {
-    if (hasProperty(table, key, value)) continue
-    const actual = [...table.properties].find(([known]) => sameName(known, key))?.[1]
+    const lacked = featureLackedBy(table, key, value)
+    if (lacked === undefined && hasProperty(table, key, value)) continue
+    const stored = [...table.properties].find(([known]) => sameName(known, key))?.[1]
+    const actual = lacked === undefined ? stored : `a protocol without ${lacked}`
     throw disagreement(table, `the property ${key} = ${value}`, actual ?? 'none', "Set the table's property first")
   }
   if (description !== undefined && description !== table.metadata.description) {

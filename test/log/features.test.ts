@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs'
 import { describe, expect, test } from 'vitest'
 import { parseSchema } from '../../dsl/expression/parse.js'
+import { DeltaTable, runSpec } from '../../src/index.js'
 import { mappingMode, physicalPath } from '../../src/log/column-mapping.js'
 import { defineTable } from '../../src/log/definition.js'
 import { FEATURES } from '../../src/log/features.js'
@@ -124,6 +125,17 @@ describe('a property that another engine set without the protocol to match', () 
   test('is not restored under a protocol that would give it effect', async () => {
     const tx = await Transaction.begin(run, await newTable({ properties: MODE }))
     expect(() => tx.redefine({ ...having(MODE), protocol: tx.table.protocol })).toThrow(/no physical name/)
+  })
+
+  test('does not satisfy a target that asks for it, until it is set again', async () => {
+    const properties = { 'delta.enableChangeDataFeed': 'true' }
+    const path = await newTable()
+    writeCommit(path, 1, { metaData: having(properties).metadata })
+    const append = () =>
+      runSpec({ target: { path, properties }, source: { data: [{ id: 1 }] }, write: { mode: 'append' } })
+    await expect(append()).rejects.toThrow('has a protocol without changeDataFeed')
+    await DeltaTable.forPath(path).setProperties(properties)
+    expect(await append()).toMatchObject({ inserted: 1 })
   })
 
   test('does not keep a new constraint from raising the protocol', () => {

@@ -115,6 +115,13 @@ describe('which files belong to the source', () => {
     expect((await ids()).join('')).toBe(expected)
   })
 
+  test.each([false, true])('parentheses in a glob stand for themselves (strict: %s)', async (useStrictGlobber) => {
+    const { at, land, spec, ids } = project()
+    land({ 'a (1).csv': idFile(1), 'a 1.csv': idFile(2) })
+    await runSpec(spec({ useStrictGlobber }, {}, { path: at('landing', '* (1).csv') }))
+    expect(await ids()).toEqual([1])
+  })
+
   test('a target within the source, and a folder with brackets, are told apart from it', async () => {
     const { at, land, spec } = project()
     land({ '[x]/a.csv': idFile(0) })

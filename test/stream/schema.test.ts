@@ -162,13 +162,15 @@ test.each([
 })
 
 test('rescue keeps new columns and fields that are only named like what a merge reads', async () => {
-  const { at, land, spec, ids } = project()
+  const { at, land, spec, rows } = project()
   const target = { path: at('table'), schema: 'id INT, a STRUCT<n: INT>, _rescued_data STRING' }
   const merge = { on: `${ON} AND source.a.n = target.a.n`, ...INSERT }
   land({ 'a.json': '{"id":1,"source":"web","a":{"n":1,"id":NaN},"zip":007}' })
   const options = { format: 'json', allowNumericLeadingZeros: true, schemaEvolutionMode: 'rescue' }
   await runSpec(spec(options, { target, merge }, { schema: 'id INT, a STRUCT<n: INT>' }))
-  expect(await ids()).toEqual([1])
+  const [row] = await rows()
+  expect(row.id).toBe(1)
+  expect(JSON.parse(String(row._rescued_data))).toMatchObject({ zip: '007' })
 })
 
 test('partition folders are columns: found, named or left out', async () => {

@@ -16,12 +16,12 @@ export interface ListedFile extends FileInfo {
 
 type Context = Pick<ReadContext, 'run' | 'findings'>
 
-const GLOB = /[*?[{]/
+export const GLOB = /[*?[{]/
 
 /** picomatch gives parentheses, bars, pluses and quotes a meaning, but in a name they stand for themselves. */
-function globMatcher(glob: string): (path: string) => boolean {
+export function globMatcher(glob: string, options: picomatch.PicomatchOptions = {}): (path: string) => boolean {
   const escaped = glob.replace(/\\.|[()|+"]/g, (found) => (found.length > 1 ? found : `\\${found}`))
-  return picomatch(escaped, { dot: true, noextglob: true, nonegate: true, posix: true })
+  return picomatch(escaped, { dot: true, noextglob: true, nonegate: true, posix: true, ...options })
 }
 
 /** Markers, checksums, unfinished copies and the lock files of office programs. */

@@ -67,6 +67,9 @@ export function looseText(value: Loose): string {
   return isNumeral(value) ? value.numeral : looseJson(value)
 }
 
+/** A number that JSON cannot spell, such as `NaN` or `007`, becomes a string. */
+const JSON_LITERAL = /^(?:null|true|false|-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][+-]?\d+)?)$/
+
 export function looseJson(value: Loose): string {
   if (isList(value)) return `[${value.map(looseJson).join(',')}]`
   const object = asObject(value)
@@ -75,5 +78,5 @@ export function looseJson(value: Loose): string {
   }
   const text = looseText(value)
   const isText = typeof value === 'string' || value instanceof Date || value instanceof Uint8Array
-  return isText || /^[+-]?[NI]/.test(text) ? JSON.stringify(text) : text
+  return isText || !JSON_LITERAL.test(text) ? JSON.stringify(text) : text
 }

@@ -10,7 +10,6 @@ import { expectationOf } from '../../sources/expectation.js'
 import { Findings } from '../../sources/findings.js'
 import { parseOptions } from '../../sources/options.js'
 import { readTable } from '../../table/read.js'
-import { readRequest } from '../../table/read-options.js'
 import { select, tableAt } from '../sql.js'
 import { declaredColumn, type Input, type Reader, refusedOption, rowless } from './input.js'
 
@@ -25,9 +24,7 @@ export async function tableInput(
   // The local reader refuses several paths.
   if (paths.length !== 1) return undefined
   const options = parseOptions(tableOptions, spec.options, 'Delta tables')
-  // The path may end in a version, which is no part of the location.
-  const { location } = await readRequest(run, paths[0], options)
-  const { fields, version } = await readTable(run, paths[0], options)
+  const { location, fields, version } = await readTable(run, paths[0], options)
   const commit = await run.storage.stat(commitLocation(location, version))
   if (commit !== undefined && !(await reader.sees(commit))) return undefined
   if (options.startingTimestamp !== undefined) throw refusedOption('startingTimestamp', 'a change feed')

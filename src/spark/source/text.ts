@@ -91,9 +91,11 @@ function malformed(problem: string, column?: string): string {
   })
 }
 
-export async function csvReading(set: FileSet): Promise<Reading> {
+/** Undefined for files of one line, which may be only headers: the local reader tells whether those make a table. */
+export async function csvReading(set: FileSet): Promise<Reading | undefined> {
   const { options, spec, isDeclared } = set
   const sample = await sampleOf(set, true)
+  if (sample.isWhole && sample.heads.every((head) => !/[\r\n]/.test(head.toString().trim()))) return undefined
   const described = await sample.open(false)
   refuseFindings(described)
   const hasHeader = String(options.get('header')).toLowerCase() !== 'false'
@@ -118,13 +120,11 @@ export async function csvReading(set: FileSet): Promise<Reading> {
     return aliased(caseOf([[`${nameOf(cell)} RLIKE ${printText(changed)}`, problem]], text), wanted)
   }
   const isBlank = `concat_ws('', ${stored.map(nameOf).join(', ')}) RLIKE ${printText('^[ \t]*\\z')}`
-  const isHeader = allOf(stored.map((each) => `(${nameOf(each)} <=> ${printText(each.name)})`))
   return {
     described,
     stored,
     column,
-    // Files that were joined end to end repeat their header.
-    where: `NOT (${isBlank})${hasHeader && stored.length > 1 ? ` AND NOT (${isHeader})` : ''}`,
+    where: `NOT (${isBlank})${hasHeader && stored.length > 1 ? ` AND NOT (${isHeader(stored)})` : ''}`,
     options: {
       sep: sep.replaceAll('\\', '\\\\'),
       header: String(hasHeader),
@@ -137,6 +137,16 @@ export async function csvReading(set: FileSet): Promise<Reading> {
       mode: 'FAILFAST',
     },
   }
+}
+
+/** Files that were joined end to end repeat their header, each perhaps with its byte-order mark. */
+function isHeader(stored: readonly Field[]): string {
+  return allOf(
+    stored.map((each, i) => {
+      const spellings = i === 0 ? [each.name, `\ufeff${each.name}`, `\ufeff"${each.name}"`] : [each.name]
+      return `(${spellings.map((name) => `${nameOf(each)} <=> ${printText(name)}`).join(' OR ')})`
+    }),
+  )
 }
 
 /** Undefined for JSON that is not an object to a line, of which Spark would read only a part. */

@@ -1,8 +1,7 @@
 /** Which files belong to a stream's source. They are known by their paths within its folder. */
-import picomatch from 'picomatch'
 import { LakemergeError } from '../../../dsl/errors.js'
 import type { Run } from '../../run/run.js'
-import { isHidden } from '../../sources/files/list.js'
+import { GLOB, globMatcher, isHidden } from '../../sources/files/list.js'
 import { addressOf, baseName, joinLocation, parentOf, relativeLocation } from '../../storage/location.js'
 import type { FileInfo } from '../../storage/storage.js'
 
@@ -18,7 +17,6 @@ interface FolderRules {
   accepts(file: FileInfo): boolean
 }
 
-const GLOB = /[*?[{]/
 /** How browsers, FTP servers and editors name a file that they have not finished. */
 const UNFINISHED = /\.(?:tmp|temp|part|partial|filepart|crdownload|inprogress|swp)$/i
 
@@ -98,8 +96,7 @@ async function holdsFiles({ storage }: Run, folder: string): Promise<boolean> {
 
 /** How many parts of a path the glob takes up. Auto Loader's own globs match prefixes, and `*` crosses folders. */
 function globDepth(glob: string, isStrict: boolean): (parts: readonly string[]) => number | undefined {
-  const options = { dot: true, noextglob: true, nonegate: true, posix: true, bash: !isStrict, fastpaths: false }
-  const matches = picomatch(isStrict || glob.endsWith('*') ? glob : `${glob}*`, options)
+  const matches = globMatcher(isStrict || glob.endsWith('*') ? glob : `${glob}*`, { bash: !isStrict, fastpaths: false })
   return (parts) => parts.findIndex((_, i) => matches(parts.slice(0, i + 1).join('/'))) + 1 || undefined
 }
 

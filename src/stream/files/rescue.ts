@@ -85,7 +85,7 @@ function checkRescued(batch: Batch, deciding: readonly Path[]): void {
   const decides = (key: string): boolean => texts.some((text) => text.startsWith(key) || key.startsWith(text))
   for (const json of rescued ? valuesOf(rescued) : []) {
     if (typeof json !== 'string') continue
-    const { _file_path: file, ...values }: { _file_path?: string } = JSON.parse(withoutNumbers(json))
+    const { _file_path: file, ...values }: { _file_path?: string } = JSON.parse(json)
     const column = Object.keys(values).find((key) => decides(`${key.toLowerCase()}.`))
     if (column === undefined) continue
     const message = `${file} has a value in "${column}" that does not fit, and the job chooses or places rows by it.`
@@ -93,9 +93,4 @@ function checkRescued(batch: Batch, deciding: readonly Path[]): void {
     const hint = `${remedy} To go on with a null, set "rescuedDataColumn".`
     throw new LakemergeError('INVALID_VALUE', message, { hint, file, column })
   }
-}
-
-/** A rescued number is spelt as in its file, and JSON allows no `007`. */
-function withoutNumbers(json: string): string {
-  return json.replace(/("[^"\\]*(?:\\.[^"\\]*)*")|[^\s,:[\]{}"]+/g, (_, text?: string) => text ?? 'null')
 }

@@ -313,6 +313,24 @@ export const OPERATIONS: Record<string, (twins: Twins) => Promise<unknown>> = {
     await twins.run({ source: path, write: {} })
   },
 
+  async 'Parquet files in two folders'(twins) {
+    const paths = ['a', 'b/c'].map((name) => join(twins.folder, name))
+    for (const [id, path] of paths.entries()) {
+      await runSpec({ ...first, source: people([id, 'a']), target: path })
+      rmSync(join(path, '_delta_log'), { recursive: true })
+    }
+    await twins.run({ source: { path: paths }, write: {} })
+  },
+
+  async 'CSV files that were joined, after one of only a header'(twins) {
+    const header = '\ufeff"id","name"\n'
+    const scd1 = { keys: ['id'] }
+    expect(await run(twins.remote, { source: file(twins, 'a.csv', header), scd1 }, twins.engine)).toMatchObject({
+      version: -1,
+    })
+    await twins.run({ source: file(twins, 'b.csv', `${header}a,b\n${header}c,d\n`), scd1 })
+  },
+
   async '* CSV with quotes, nulls and types'(twins) {
     const lines = [
       '\ufeffid;zip;note;price;day;at;ok',
@@ -321,7 +339,10 @@ export const OPERATIONS: Record<string, (twins: Twins) => Promise<unknown>> = {
       '2;;"";;;;',
       '3; 1 ;NULL; 2 ;2026-02-01;2026-01-31T10:00:00+01:00;FALSE',
     ]
-    await twins.run({ source: file(twins, 'a.csv', `${lines.join('\n')}\n${lines[0].slice(1)}\n`), write: {} })
+    await twins.run({
+      source: file(twins, 'a.csv', `${lines.join('\n')}\n${lines[0].slice(1)}\n${lines[0]}\n`),
+      write: {},
+    })
     await twins.fail({ source: file(twins, 'b.csv', 'id,zip\n2.5,x\n'), write: { mode: 'append' } }, 'INVALID_VALUE')
   },
 
