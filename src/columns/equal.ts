@@ -1,33 +1,58 @@
 /** Equality of many pairs of rows, a column at a time. It agrees with `comparator`. */
 import { bytesOf } from './bytes.js'
 import { type Column, type Indices, strideOf } from './column.js'
-import { comparator } from './compare.js'
+import { comparator, type RowComparator } from './compare.js'
 import { asBuffer } from './text.js'
 
 /** 1 for each row of `right` that equals its row of `left` in all columns. Where that is -1, it equals none. */
 export function equalRows(left: readonly Column[], leftRows: Indices, right: readonly Column[]): Uint8Array {
   const isEqual = new Uint8Array(leftRows.length)
   for (let row = 0; row < leftRows.length; row++) isEqual[row] = leftRows[row] < 0 ? 0 : 1
-  for (const [i, column] of left.entries()) clearUnequal(column, leftRows, right[i], isEqual)
+  let runs: Run[] | undefined
+  for (const [i, column] of left.entries()) {
+    runs ??= runsOf(leftRows, isEqual)
+    const pairs = { leftRows, isEqual, compare: comparator(column, right[i]) }
+    const isSameBlock = blockComparator(column, right[i])
+    const sameRuns = runs.filter(({ start, end }) => isSameBlock(leftRows[start], start, end - start))
+    let done = 0
+    for (const { start, end } of sameRuns) {
+      clearUnequal(pairs, done, start)
+      done = end
+    }
+    clearUnequal(pairs, done, isEqual.length)
+    // A row that differs in one column often differs in the next, and would spoil its run there too.
+    if (sameRuns.length < runs.length) runs = undefined
+  }
   return isEqual
 }
 
-/** Rows that are neighbours on both sides are first compared as blocks of this many. */
-const BLOCK_ROWS = 32
-
-function clearUnequal(left: Column, leftRows: Indices, right: Column, isEqual: Uint8Array): void {
-  const compare = comparator(left, right)
-  const isSameBlock = blockComparator(left, right)
-  for (let start = 0; start < isEqual.length; start += BLOCK_ROWS) {
-    const end = Math.min(start + BLOCK_ROWS, isEqual.length)
-    if (isRun(leftRows, start, end) && isSameBlock(leftRows[start], start, end - start)) continue
-    for (let row = start; row < end; row++) if (isEqual[row] && compare(leftRows[row], row) !== 0) isEqual[row] = 0
-  }
+/** Rows that are equal so far and neighbours on both sides. They are first compared as one block. */
+interface Run {
+  readonly start: number
+  readonly end: number
 }
 
-function isRun(rows: Indices, start: number, end: number): boolean {
-  for (let i = start + 1; i < end; i++) if (rows[i] !== rows[i - 1] + 1) return false
-  return rows[start] >= 0
+const [SHORTEST_RUN, LONGEST_RUN] = [24, 1024]
+
+function runsOf(leftRows: Indices, isEqual: Uint8Array): Run[] {
+  const runs: Run[] = []
+  for (let start = 0, end = 1; start < isEqual.length; start = end++) {
+    if (isEqual[start] === 0) continue
+    const limit = Math.min(isEqual.length, start + LONGEST_RUN)
+    while (end < limit && isEqual[end] === 1 && leftRows[end] === leftRows[end - 1] + 1) end++
+    if (end - start >= SHORTEST_RUN) runs.push({ start, end })
+  }
+  return runs
+}
+
+interface Pairs {
+  readonly leftRows: Indices
+  readonly isEqual: Uint8Array
+  readonly compare: RowComparator
+}
+
+function clearUnequal({ leftRows, isEqual, compare }: Pairs, start: number, end: number): void {
+  for (let row = start; row < end; row++) if (isEqual[row] && compare(leftRows[row], row) !== 0) isEqual[row] = 0
 }
 
 /** Whether `count` rows from two places are stored alike. Rows that are not may still be equal. */
@@ -49,11 +74,16 @@ function valuesComparator(left: Column, right: Column): BlockComparator {
   if (left.layout !== 'bytes' || right.layout !== 'bytes') return () => false
   const [a, b] = [left.offsets, right.offsets]
   const hasSameBytes = itemsComparator(left.bytes, right.bytes, 1)
-  return (i, j, count) => {
-    const shift = a[i] - b[j]
-    for (let row = 1; row <= count; row++) if (a[i + row] - b[j + row] !== shift) return false
-    return hasSameBytes(a[i], b[j], a[i + count] - a[i])
-  }
+  return (i, j, count) =>
+    a[i + count] - a[i] === b[j + count] - b[j] &&
+    hasSameBytes(a[i], b[j], a[i + count] - a[i]) &&
+    hasSameLengths(a, i, b, j, count)
+}
+
+function hasSameLengths(a: Int32Array, i: number, b: Int32Array, j: number, count: number): boolean {
+  const shift = a[i] - b[j]
+  for (let row = 1; row < count; row++) if (a[i + row] - b[j + row] !== shift) return false
+  return true
 }
 
 function itemsComparator(left: Uint8Array, right: Uint8Array, width: number): BlockComparator {

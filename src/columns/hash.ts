@@ -8,7 +8,7 @@ const NULL_HASH = 0x5bd1e995
 export function hashRows(columns: readonly Column[], length: number): Int32Array {
   if (columns.length === 1) return hashColumn(columns[0])
   const hashes = new Int32Array(length)
-  for (const column of columns) mixIn(hashes, hashColumn(column), 0, 1)
+  for (const column of columns) mixIn(hashes, hashColumn(column))
   return hashes
 }
 
@@ -47,15 +47,22 @@ function canonicalWords({ type, values }: FixedColumn): Int32Array {
   return wordsOf(numbers)
 }
 
+/** A value has one, two or four words. */
 function hashWords(words: Int32Array, length: number): Int32Array {
-  const hashes = new Int32Array(length)
-  const width = (words.length / length) | 0
-  for (let word = 0; word < width; word++) mixIn(hashes, words, word, width)
+  let hashes = words.length === length ? mixIn(new Int32Array(length), words) : words
+  while (hashes.length > length) hashes = mixPairs(hashes)
   return hashes
 }
 
-function mixIn(hashes: Int32Array, words: Int32Array, first: number, step: number): void {
-  for (let row = 0, at = first; row < hashes.length; row++, at += step) hashes[row] = mix(hashes[row], words[at])
+function mixPairs(words: Int32Array): Int32Array {
+  const hashes = new Int32Array(words.length >> 1)
+  for (let i = 0; i < hashes.length; i++) hashes[i] = mix(words[i << 1], words[(i << 1) | 1])
+  return hashes
+}
+
+function mixIn(hashes: Int32Array, words: Int32Array): Int32Array {
+  for (let row = 0; row < hashes.length; row++) hashes[row] = mix(hashes[row], words[row])
+  return hashes
 }
 
 function hashBytes({ offsets, bytes, length }: BytesColumn): Int32Array {

@@ -22,6 +22,9 @@ export function groupRows(groupOf: Indices, count: number): Groups {
 
 /** The marks of more keys than this would not stay in the processor's cache. */
 const MOST_MARK_BITS = 21
+/** The slots of this many rows are fetched into the cache together. A power of two. */
+const FETCHED_ROWS = 256
+const SINK = new Int32Array(1)
 
 /**
  * A hash table that numbers the distinct keys of some rows, from 0 in order of appearance.
@@ -51,6 +54,7 @@ export class KeyIndex {
     const hashes = hashRows(columns, length)
     const compare = rowComparator(columns, columns)
     for (let row = 0; row < length; row++) {
+      if ((row & (FETCHED_ROWS - 1)) === 0) this.#fetchSlots(hashes, row)
       const slot = this.#slotFor(hashes[row], row, compare)
       if (this.#slots[slot + 1] === 0) {
         const mark = hashes[row] >>> this.#markShift
@@ -96,6 +100,17 @@ export class KeyIndex {
       count += (marks[mark >> 5] >> mark) & 1
     }
     return rows.subarray(0, count)
+  }
+
+  /** Loads that do not wait for each other overlap, where a search pays for each miss of the cache in turn. */
+  #fetchSlots(hashes: Int32Array, firstRow: number): void {
+    const slots = this.#slots
+    const mask = slots.length - 1
+    const end = Math.min(hashes.length, firstRow + FETCHED_ROWS)
+    let seen = 0
+    for (let row = firstRow; row < end; row++) seen |= slots[(hashes[row] << 1) & mask]
+    // Else the compiler would drop the loads.
+    SINK[0] = seen
   }
 
   #slotFor(hash: number, row: number, compare: (row: number, indexed: number) => number): number {

@@ -85,15 +85,16 @@ function toMicros(millis: bigint): bigint {
   return micros
 }
 
-/** Copies integers between widths in words, extending or dropping the high ones. */
+/** Copies integers into zeros of another width, extending or dropping the high words. One side has one or two. */
 function resizeIntegers(from: Int32Array, to: Int32Array, count: number, isSigned: boolean): void {
   const fromWords = (from.length / count) | 0
   const toWords = (to.length / count) | 0
-  for (let row = 0; row < count; row++) {
-    const fill = isSigned ? from[(row + 1) * fromWords - 1] >> 31 : 0
-    for (let word = 0; word < toWords; word++) {
-      to[row * toWords + word] = word < fromWords ? from[row * fromWords + word] : fill
-    }
+  const shared = Math.min(fromWords, toWords)
+  for (let row = 0, source = 0, target = 0; row < count; row++, source += fromWords, target += toWords) {
+    to[target] = from[source]
+    if (shared > 1) to[target + 1] = from[source + 1]
+    if (isSigned && from[source + fromWords - 1] < 0)
+      for (let word = shared; word < toWords; word++) to[target + word] = -1
   }
 }
 

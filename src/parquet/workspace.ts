@@ -1,6 +1,6 @@
 /** The kernels and their memory. Each task takes areas of it in turn, and gives all back when it ends. */
 import { limitExceeded } from '../../dsl/limits.js'
-import { bytesOf } from '../columns/bytes.js'
+import { bytesOf, joinBytes } from '../columns/bytes.js'
 import { BINARY, type Kernels } from './kernels.generated.js'
 
 export type Address = number
@@ -97,7 +97,7 @@ export class Workspace {
     return this.briefly(() => {
       const at = this.allocate(size)
       write(at)
-      return this.#bytes.slice(at, at + size).buffer
+      return joinBytes([this.view({ at, size })]).buffer as ArrayBuffer
     })
   }
 

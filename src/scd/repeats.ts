@@ -27,11 +27,15 @@ export function comparedFields(layout: Layout): readonly Field[] {
 export function repeatedRows(layout: Layout, events: Events, eventOf: Indices, rows: Batch): Uint8Array {
   const { attributes, spec } = layout
   const isRepeated = equalRows(project(events.state, attributes).columns, eventOf, project(rows, attributes).columns)
-  for (let row = 0; row < rows.length; row++) if (events.kinds[eventOf[row]] !== Kind.upsert) isRepeated[row] = 0
+  keepUpserts(isRepeated, eventOf, events.kinds)
   const start = startField(layout)
   if (start === undefined) return isRepeated
   // An equal event at a later moment has to be remembered, except in a snapshot, where it leaves no trace.
   const sinceStart = comparator(events.sequence[0], columnNamed(rows, start.name))
   const leavesNoTrace = (order: number): boolean => order === 0 || (order > 0 && spec.missing === 'delete')
   return isRepeated.map((repeats, row) => Number(repeats && leavesNoTrace(sinceStart(eventOf[row], row))))
+}
+
+function keepUpserts(flags: Uint8Array, eventOf: Indices, kinds: Int32Array): void {
+  for (let row = 0; row < flags.length; row++) if (flags[row] && kinds[eventOf[row]] !== Kind.upsert) flags[row] = 0
 }

@@ -175,7 +175,7 @@ class Sieve {
 
   /** The rows of a group that a round meets, each with its event's number within the round. */
   #pairsIn({ firstKey, rows }: OpenRows, { firstEvent, eventCount }: Round): { positions: Indices; events: Indices } {
-    const [positions, events] = [new IndexList(), new IndexList()]
+    const [positions, events] = [new IndexList(rows.length), new IndexList(rows.length)]
     for (let i = 0; i < rows.length; i++) {
       const event = this.#eventOf[firstKey + i] - firstEvent
       if (event < 0 || event >= eventCount) continue

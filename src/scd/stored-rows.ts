@@ -1,7 +1,7 @@
 /** The table's rows for some keys, in order and checked to be a history that can be continued. */
 import { LakemergeError } from '../../dsl/errors.js'
 import { type Batch, columnNamed, concatBatches, project, takeRows } from '../columns/batch.js'
-import { type Indices, isNull } from '../columns/column.js'
+import { type Column, type Indices, isNull } from '../columns/column.js'
 import { comparator } from '../columns/compare.js'
 import { concatIndices, pick, rowsWhere } from '../columns/indices.js'
 import { groupRows } from '../columns/key-index.js'
@@ -36,12 +36,19 @@ const FAR_FUTURE_YEARS = 50
 
 /** 1 for each row that is its key's present state. A null end always counts as open. */
 export function openRows(interval: Interval | undefined, rows: Batch): Uint8Array {
-  const isOpen = new Uint8Array(rows.length).fill(1)
-  if (interval === undefined) return isOpen
+  if (interval === undefined) return new Uint8Array(rows.length).fill(1)
   const to = columnNamed(rows, interval.to.name)
+  const isOpen = nullFlags(to)
+  if (interval.openEnd === null) return isOpen
   const toOpenEnd = comparator(to, constantColumn(to.type, interval.openEnd, 1))
-  for (let row = 0; row < rows.length; row++) if (!isNull(to, row) && toOpenEnd(row, 0) !== 0) isOpen[row] = 0
+  for (let row = 0; row < rows.length; row++) if (isOpen[row] === 0 && toOpenEnd(row, 0) === 0) isOpen[row] = 1
   return isOpen
+}
+
+function nullFlags({ valid, length }: Column): Uint8Array {
+  const flags = new Uint8Array(length)
+  if (valid !== null) for (let row = 0; row < length; row++) flags[row] = valid[row] ^ 1
+  return flags
 }
 
 export function storedRowsOf(layout: Layout, found: readonly FoundRows[], keyCount: number): StoredRows {

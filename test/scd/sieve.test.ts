@@ -38,6 +38,21 @@ test('equalRows finds the odd rows of long runs', () => {
   fc.assert(property, { seed: 1, numRuns: 300 })
 })
 
+test('equalRows finds an odd row at either end of a run, and beside a gap', () => {
+  const fields = parseSchema('text STRING, n INT')
+  const left = Array.from({ length: 2500 }, (_, i) => [`row ${i}`, i])
+  const leftRows = Int32Array.from(left.keys()).filter((row) => row !== 1500 && row !== 1510)
+  leftRows[2000] = -1
+  const { columns } = batchOf(fields, left)
+  for (const odd of [0, 1023, 1024, 1499, 1500, 1508, 1509, 1999, 2001, 2497]) {
+    for (const change of [([, n]) => ['other', n], ([text]) => [text, -1]]) {
+      const right = [...leftRows].map((from, row) => (row === odd ? change(left[from]) : (left[from] ?? left[0])))
+      const isEqual = equalRows(columns, leftRows, batchOf(fields, right).columns)
+      expect([...isEqual.keys()].filter((row) => !isEqual[row])).toEqual([odd, 2000].sort((a, b) => a - b))
+    }
+  }
+})
+
 test('equalRows tells texts that are cut differently, and a null from a zero', () => {
   const fields = parseSchema('text STRING, n INT')
   const [left, right] = [
