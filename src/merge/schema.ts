@@ -1,6 +1,7 @@
 /** The table that a merge creates, and the columns that it adds. Both follow from the statement, not from the rows. */
 import type { Clause, MergeSpec, Spec } from '../../dsl/spec/spec.js'
 import { type DataType, type Field, field, findField, STRING, sameName, structType } from '../../dsl/types.js'
+import { commonType } from '../columns/cast.js'
 import { bind } from '../evaluate/bind.js'
 import type { Transaction } from '../log/transaction.js'
 import type { Environment } from '../run/run.js'
@@ -41,10 +42,18 @@ function fieldsOfNewTable(spec: MergeSpec, source: readonly Field[], environment
       clause.set === 'all'
         ? source
         : clause.set.map(({ path, value }) => ({ name: path[path.length - 1], type: bind(value, scope).type }))
-    for (const { name, type } of named)
-      if (!findField(fields, name)) fields.push(field(name, type.kind === 'void' ? STRING : type))
+    for (const { name, type } of named) {
+      const earlier = findField(fields, name)
+      if (earlier === undefined) fields.push(field(name, type))
+      else fields[fields.indexOf(earlier)] = field(earlier.name, typeForBoth(earlier.type, type))
+    }
   }
-  return fields.length > 0 ? fields : source
+  return fields.length > 0 ? fields.map(({ name, type }) => field(name, type.kind === 'void' ? STRING : type)) : source
+}
+
+/** A narrower type would cut the other insert's values short. Text holds any value, so it need not give way. */
+function typeForBoth(first: DataType, second: DataType): DataType {
+  return first.kind === 'string' || second.kind === 'string' ? STRING : (commonType(first, second) ?? first)
 }
 
 /** As in Spark, a column is added only if a clause assigns it and the source has one of that name, whose type it takes. */

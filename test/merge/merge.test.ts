@@ -242,3 +242,18 @@ describe('the work', () => {
     expect([new Set(all.map(({ id }) => id)).size, all.filter(({ v }) => v === 'new').length]).toEqual([20_250, 20_000])
   })
 })
+
+test.each([
+  ['0', 'source.n', [0, 2.5]],
+  ['NULL', 'source.n', [2.5, null]],
+  ["'none'", 'source.n', ['2.5', 'none']],
+  ['source.n', "'none'", ['2.5', 'none']],
+])("a new table's column holds the values of every insert: %s and %s", async (first, second, expected) => {
+  const whenNotMatched = [
+    { when: 'source.id = 1', insert: { id: 'source.id', n: first } },
+    { insert: { id: 'source.id', n: second } },
+  ]
+  const table = new MemoryTable('id INT, n DOUBLE', { merge: { on: UPSERT.on, whenNotMatched } })
+  await table.apply([1, 2].map((id) => ({ id, n: 2.5 })))
+  expect((await table.rows()).map(({ n }) => n).sort()).toEqual(expected)
+})
