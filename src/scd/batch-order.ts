@@ -15,8 +15,18 @@ import { openRows } from './stored-rows.js'
 let latestNow = 0n
 
 /** Null for a run that has no use for one. */
-export function effectiveMoment({ spec, sequence }: Layout, timeZone: string): Value {
+export function effectiveMoment(layout: Layout, timeZone: string): Value {
+  const { spec, sequence, interval } = layout
   if (spec.sequenceBy.length > 0 && spec.missing === 'keep') return null
+  const moment = givenOrNow(layout, timeZone)
+  if (interval === undefined || interval.openEnd === null || compareValues(moment, interval.openEnd) < 0) return moment
+  const text = formatValue(moment, sequence[0].type, timeZone)
+  throw new LakemergeError('INVALID_VALUE', `This batch is effective at ${text}, which is not before openEnd.`, {
+    hint: 'Mend effectiveAt, or choose a later openEnd.',
+  })
+}
+
+function givenOrNow({ spec, sequence }: Layout, timeZone: string): Value {
   const [{ type }] = sequence
   if (spec.effectiveAt !== undefined) return momentValue(spec.effectiveAt, type, timeZone, 'effectiveAt')
   if (!isTemporal(type)) {

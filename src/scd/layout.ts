@@ -66,6 +66,11 @@ export function layoutOf(
   return { ...shape, spec, attributes, filled: attributes.filter(isFilled), sequence, storedSequence, state, row }
 }
 
+/** Whether an SCD2 event can change a version in place, so that its earlier values are lost. */
+export function overwritesUntracked({ spec, attributes, tracked }: Layout): boolean {
+  return spec.kind === 'scd2' && spec.untracked === 'overwrite' && attributes.length > tracked.length
+}
+
 function sequenceOf(
   shape: Shape,
   attributes: readonly Field[],

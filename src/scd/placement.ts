@@ -1,12 +1,13 @@
 /** Puts a batch's events in their places among those already known of a key. */
 import { type ErrorCode, LakemergeError } from '../../dsl/errors.js'
 import { columnNamed, project } from '../columns/batch.js'
-import { isNull } from '../columns/column.js'
-import { comparator } from '../columns/compare.js'
+import { type Column, isNull } from '../columns/column.js'
+import { comparator, type RowComparator } from '../columns/compare.js'
 import { formatValue } from '../columns/text.js'
 import { valueAt } from '../columns/values.js'
 import { keyPlace } from '../table/key-place.js'
-import { isDead, isHorizon, Kind } from './events.js'
+import { isDead, isHorizon, isPartial, Kind } from './events.js'
+import { overwritesUntracked } from './layout.js'
 import type { Event, Pool } from './pool.js'
 
 export class Placement {
@@ -15,10 +16,12 @@ export class Placement {
   readonly #isRepeat: (left: number, right: number) => boolean
   readonly #keepsAll: (upsert: number, row: number) => boolean
   readonly #keepsTracked: (upsert: number, row: number) => boolean
-  readonly #keepsTrackedAndFilled: (upsert: number, row: number) => boolean
+  readonly #keepsCarried: (upsert: number, row: number) => boolean
+  readonly #hasSameTracked: (left: number, right: number) => boolean
   readonly #keepsValues: (upsert: number, row: number) => boolean
   readonly #isAfterStoredMoment: (at: number, row: number) => boolean
-  readonly #isBeforeLastChange: (at: number, row: number) => boolean
+  readonly #changedAt: Column | undefined
+  readonly #toLastChange: RowComparator | undefined
 
   constructor(pool: Pool, timeZone: string) {
     const { attributes, tracked, filled, changedAt, storedSequence } = pool.layout
@@ -27,14 +30,15 @@ export class Placement {
     this.#isRepeat = pool.equalIn(attributes)
     this.#keepsAll = pool.changesNothingIn(attributes)
     this.#keepsTracked = pool.changesNothingIn(tracked)
-    this.#keepsTrackedAndFilled = pool.changesNothingIn([...tracked, ...filled])
+    this.#keepsCarried = pool.changesNothingIn(filled.filter((field) => !tracked.includes(field)))
+    this.#hasSameTracked = pool.equalIn(tracked)
     this.#keepsValues = pool.changesNothingIn(attributes.filter((field) => !storedSequence.includes(field)))
     const stored = storedSequence[0] && columnNamed(pool.state, storedSequence[0].name)
     const toStored = stored && comparator(pool.sequence[0], stored)
     this.#isAfterStoredMoment = (at, row) =>
       stored !== undefined && !isNull(stored, row) && (toStored?.(at, row) ?? 0) > 0
-    const toChange = changedAt && comparator(pool.sequence[0], columnNamed(pool.state, changedAt.name))
-    this.#isBeforeLastChange = (at, row) => toChange !== undefined && toChange(at, row) < 0
+    this.#changedAt = changedAt && columnNamed(pool.state, changedAt.name)
+    this.#toLastChange = this.#changedAt && comparator(pool.sequence[0], this.#changedAt)
   }
 
   /** For events that have the batch's own moment. Whatever an earlier run put at that moment is corrected. */
@@ -48,18 +52,22 @@ export class Placement {
     const events = this.#onePerSequence(incoming)
     const latest = events.at(-1)
     const last = known.at(-1)
-    if (!latest || !last || !this.#isReturning(latest, last)) return this.#merge(known, events)
+    if (!latest || !last || !this.#isOverruled(latest, known)) return this.#merge(known, events)
     const merged = this.#merge(known, events.slice(0, -1))
+    if (isDead(latest.kind)) return isDead(last.kind) ? merged : this.#stamp(merged, latest)
     if (last.kind === Kind.revival && this.#keepsAll(latest.values, last.values)) return merged
     return this.#stamp(merged, { ...latest, kind: Kind.revival })
   }
 
-  /** A snapshot says that the key has these values now, yet their sequence lies before its delete or other values. */
-  #isReturning(latest: Event, last: Event): boolean {
-    if (this.#pool.layout.spec.missing !== 'delete' || isDead(latest.kind)) return false
-    const order = this.#pool.compareMoments(latest.at, last.at)
-    if (isDead(last.kind) || last.kind === Kind.revival) return order <= 0
-    return order < 0 && !this.#keepsValues(latest.values, last.values)
+  /** A snapshot says what holds for the key now, yet its sequence lies before the key's delete or other values. */
+  #isOverruled(latest: Event, known: Event[]): boolean {
+    const { layout, compareMoments, compareSequences } = this.#pool
+    if (layout.spec.missing !== 'delete') return false
+    const isLater = ({ at }: Event): boolean => compareSequences(latest.at, at) < 0
+    if (isDead(latest.kind)) return known.some((event) => !isDead(event.kind) && isLater(event))
+    const last = known[known.length - 1]
+    if (isDead(last.kind) || last.kind === Kind.revival) return compareMoments(latest.at, last.at) <= 0
+    return isLater(last) && !this.#keepsValues(latest.values, last.values)
   }
 
   #stamp(known: Event[], event: Event): Event[] {
@@ -97,9 +105,15 @@ export class Placement {
     for (const event of incoming) {
       while (next < known.length && compareSequences(known[next].at, event.at) < 0) events.push(known[next++])
       if (next < known.length) this.#requireNotOvertaking(event, known[next])
-      if (next <= horizon) this.#requireShown(event, known, next, known[horizon])
-      else if (next === known.length || compareSequences(known[next].at, event.at) > 0) events.push(event)
-      else events.push(this.#winner(known[next++], event))
+      if (next <= horizon) {
+        if (!this.#isShown(event, known, next, horizon)) throw this.#amongForgotten(event, known[horizon])
+        continue
+      }
+      const isNew = next === known.length || compareSequences(known[next].at, event.at) > 0
+      const placed = isNew ? event : this.#winner(known[next++], event)
+      if (horizon >= 0 && placed === event && this.#uncoversForgotten(event, known, known[horizon]))
+        throw this.#amongForgotten(event, known[horizon])
+      events.push(placed)
     }
     return events.concat(known.slice(next))
   }
@@ -144,13 +158,26 @@ export class Placement {
   }
 
   /**
-   * An event among forgotten ones cannot be placed. It passes if it is sure to change nothing, as a replay is.
+   * An event among forgotten ones cannot be placed. It passes if it is sure to change nothing.
    * `known[next]` is the first event that is not before it.
    */
-  #requireShown(event: Event, known: Event[], next: number, horizon: Event): void {
-    const { layout } = this.#pool
-    if (layout.interval ? this.#versionsShow(event, known, next) : this.#rowShows(event, horizon)) return
-    throw this.#error(
+  #isShown(event: Event, known: Event[], next: number, horizon: number): boolean {
+    return this.#pool.layout.interval
+      ? this.#versionsShow(event, known, next, horizon)
+      : this.#rowShows(event, known[horizon])
+  }
+
+  /** A version that ends at the horizon's own moment takes its untracked values from a forgotten event before that. */
+  #uncoversForgotten(event: Event, known: Event[], horizon: Event): boolean {
+    const { compareMoments, layout } = this.#pool
+    if (!overwritesUntracked(layout) || compareMoments(event.at, horizon.at) !== 0) return false
+    const before = known.findLast(({ at }) => compareMoments(at, horizon.at) < 0)
+    if (before === undefined || isDead(before.kind)) return false
+    return isDead(event.kind) || !this.#keepsTracked(event.values, before.values)
+  }
+
+  #amongForgotten(event: Event, horizon: Event): LakemergeError {
+    return this.#error(
       'LATE_EVENT',
       event,
       `has a late event at ${this.#moment(event.at)}, but its events up to ${this.#moment(horizon.at)} are no longer known one by one`,
@@ -159,23 +186,52 @@ export class Placement {
     )
   }
 
-  #versionsShow(event: Event, known: Event[], next: number): boolean {
-    const { compareMoments, layout } = this.#pool
+  #versionsShow(event: Event, known: Event[], next: number, horizon: number): boolean {
+    const { compareMoments, compareSequences, layout } = this.#pool
     const position = compareMoments(known[next].at, event.at) === 0 ? next : next - 1
     const isAlive = (other: Event | undefined): other is Event => other !== undefined && !isDead(other.kind)
     const [state, later] = [known[position], known[position + 1]]
     if (!isAlive(state) || isDead(event.kind)) return !isAlive(state) && isDead(event.kind)
     if (!this.#keepsTracked(event.values, state.values)) return false
-    const isOverwritten = isAlive(later) && this.#keepsTracked(later.values, state.values)
-    const isIgnored = layout.spec.kind === 'scd2' && layout.spec.untracked === 'keep'
-    return isOverwritten || isIgnored || this.#keepsAll(event.values, state.values)
+    const order = compareSequences(event.at, state.at)
+    const keepsState = this.#keepsAll(event.values, state.values)
+    if (order === 0 && keepsState) return true
+
+    // The forgotten events after it may have had nulls, which would now take its untracked values.
+    const heir = position < horizon ? later : state
+    if (layout.spec.kind === 'scd2' && layout.spec.untracked === 'overwrite') {
+      const isOverwritten = this.#continuesAt(known, position + 1, state)
+      return isOverwritten ? this.#keepsCarried(event.values, heir.values) : keepsState
+    }
+    if (isAlive(heir) && !this.#keepsCarried(event.values, heir.values)) return false
+    // A version keeps the outcome of its first moment.
+    if (keepsState || compareMoments(event.at, state.at) > 0) return true
+    return order < 0 && this.#keepsCarried(event.values, state.values)
   }
 
-  #rowShows(event: Event, summary: Event): boolean {
-    const { tracked, filled } = this.#pool.layout
+  /** Whether the version of `state` is sure to go on through the moment of `known[first]`, whatever its outcome. */
+  #continuesAt(known: Event[], first: number, state: Event): boolean {
+    for (let i = first; i < known.length && this.#pool.compareMoments(known[i].at, known[first].at) === 0; i++) {
+      const { kind, values } = known[i]
+      const keepsTracked = isPartial(kind) ? this.#keepsTracked : this.#hasSameTracked
+      if (isDead(kind) || !keepsTracked(values, state.values)) return false
+    }
+    return first < known.length
+  }
+
+  #rowShows({ kind, values, at }: Event, summary: Event): boolean {
+    const { tracked, filled, spec } = this.#pool.layout
     if (isDead(summary.kind) || tracked.length + filled.length === 0) return true
-    if (isDead(event.kind) || this.#isBeforeLastChange(event.at, summary.values)) return false
-    return this.#keepsTrackedAndFilled(event.values, summary.values)
+    if (isDead(kind)) return false
+    if (this.#pool.compareSequences(at, summary.at) === 0)
+      return spec.duplicates === 'first' || this.#keepsAll(values, summary.values)
+    if (!this.#keepsTracked(values, summary.values) || !this.#keepsCarried(values, summary.values)) return false
+    if (!this.#changedAt || !this.#toLastChange) return true
+    // A null before the key's first event would make a change of its first value.
+    if (isNull(this.#changedAt, summary.values)) return this.#hasSameTracked(values, summary.values)
+    // At the moment of the last change, a tie may put it before the null that the change replaced.
+    const sinceChange = this.#toLastChange(at, summary.values)
+    return sinceChange > 0 || (sinceChange === 0 && (spec.sequenceBy.length === 1 || filled.length === 0))
   }
 
   #moment(at: number): string {

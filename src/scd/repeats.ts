@@ -5,7 +5,7 @@ import type { Indices } from '../columns/column.js'
 import { comparator } from '../columns/compare.js'
 import { equalRows } from '../columns/equal.js'
 import { type Events, Kind } from './events.js'
-import type { Layout } from './layout.js'
+import { type Layout, overwritesUntracked } from './layout.js'
 
 /** An event whose ties the row does not store has to be remembered, however equal it is. */
 export function canRepeat({ storedSequence }: Layout): boolean {
@@ -30,9 +30,11 @@ export function repeatedRows(layout: Layout, events: Events, eventOf: Indices, r
   keepUpserts(isRepeated, eventOf, events.kinds)
   const start = startField(layout)
   if (start === undefined) return isRepeated
-  // An equal event at a later moment has to be remembered, except in a snapshot, where it leaves no trace.
+  // An equal event at a later moment has to be remembered, except in a snapshot, where it leaves no trace. So has one at
+  // the start, if the row may show a later event's values.
+  const showsStart = !overwritesUntracked(layout)
   const sinceStart = comparator(events.sequence[0], columnNamed(rows, start.name))
-  const leavesNoTrace = (order: number): boolean => order === 0 || (order > 0 && spec.missing === 'delete')
+  const leavesNoTrace = (order: number): boolean => (spec.missing === 'delete' ? order >= 0 : order === 0 && showsStart)
   return isRepeated.map((repeats, row) => Number(repeats && leavesNoTrace(sinceStart(eventOf[row], row))))
 }
 

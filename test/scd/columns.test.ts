@@ -95,3 +95,60 @@ test('an empty array makes no table, and is no error', async () => {
   expect(await table.scd2([]).keys('id').execute()).toMatchObject({ version: -1, committed: false })
   expect(await table.exists()).toBe(false)
 })
+
+test('a snapshot whose tie-breaker falls back still becomes the current row', async () => {
+  const table = newTable()
+  const apply = (v: string, tie: number, effectiveAt: number) =>
+    table
+      .scd1([{ id: 1, v, seq: 5, tie }])
+      .keys('id')
+      .sequenceBy('seq', 'tie')
+      .missing('delete')
+      .effectiveAt(effectiveAt)
+      .execute()
+  await apply('a', 2, 10)
+  await apply('b', 1, 20)
+  expect(await table.read().toRows()).toMatchObject([{ v: 'b' }])
+  expect(await apply('b', 1, 20)).toMatchObject({ committed: false })
+})
+
+test.each([
+  [['a@8', '-@5'], 'a[8,20)'],
+  [['a@8', 'b@5', '-@15'], 'a[8,20) b[20,30)'],
+])("a snapshot's delete whose sequence falls back still ends the key: %j", async (snapshots, expected) => {
+  const table = newTable()
+  const apply = (text: string, step: number) =>
+    scd2(table, text)
+      .missing('delete')
+      .effectiveAt(10 * step)
+      .execute()
+  for (const [i, text] of snapshots.entries()) await apply(text, i + 1)
+  expect(await history(table)).toBe(expected)
+  await apply(snapshots.at(-1)!, snapshots.length)
+  await apply(snapshots.at(-1)!, snapshots.length + 1)
+  expect(await history(table)).toBe(expected)
+})
+
+test('a snapshot cannot end a version at the open end', async () => {
+  const table = newTable()
+  await scd2(table, 'a@1').openEnd(99).execute()
+  const job = table.scd2([]).keys('id').sequenceBy('seq').except('seq').openEnd(99).missing('delete').allowEmpty()
+  await expect(job.effectiveAt(99).execute()).rejects.toMatchObject({ code: 'INVALID_VALUE' })
+})
+
+test.each([
+  ['STRUCT<n: %>', (n: number) => ({ n })],
+  ['ARRAY<STRUCT<n: %>>', (n: number) => [{ n: 1 }, null, { n }]],
+  ['MAP<STRING, %>', (n: number) => ({ a: 1, b: n })],
+])('a value within %s has to fit exactly too', async (type, holding) => {
+  const table = newTable()
+  await table.create({ schema: `id INT, v ${type.replace('%', 'INT')}` })
+  const apply = async (n: number) => {
+    const source = newTable()
+    const rows = [holding(1), null, holding(n)].map((v, id) => ({ id, v }))
+    await source.write(Source.from(rows, { schema: `id INT, v ${type.replace('%', 'DOUBLE')}` }))
+    return table.scd1(source).keys('id').execute()
+  }
+  await expect(apply(2.5)).rejects.toMatchObject({ code: 'INVALID_VALUE', column: 'v', line: 3 })
+  expect(await apply(2)).toMatchObject({ inserted: 3 })
+})

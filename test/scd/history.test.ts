@@ -179,3 +179,19 @@ test('a table of another tool is continued in its own names, flags and open end'
   ])
   expect(await checkSpec(job.openEnd('9999-12-31').toSpec())).toMatchObject({ ok: true })
 })
+
+test("an event at a version's start is no replay just because the row has a later event's equal values", async () => {
+  const table = newTable()
+  const apply = (...rows: [string, string, number, number][]) =>
+    table
+      .scd2(rows.map(([v, note, seq, tie]) => ({ id: 1, v, note, seq, tie })))
+      .keys('id')
+      .sequenceBy('seq', 'tie')
+      .validFrom('seq')
+      .track('v')
+      .execute()
+  await apply(['a', 'p', 3, 0], ['a', 'q', 5, 2])
+  await apply(['a', 'q', 3, 2])
+  await apply(['b', 'q', 4, 0])
+  expect(await table.read({ where: 'seq = 3' }).toRows()).toMatchObject([{ note: 'q' }])
+})

@@ -147,3 +147,56 @@ test('a column that is added later is null in the events before it', async () =>
   await table.scd2(source).keys('id').sequenceBy('seq').except('seq').options({ mergeSchema: true }).execute()
   expect(await history(table)).toBe('A[5,12) A[12,15) A[15,open)')
 })
+
+describe('an event is refused if, among forgotten ones, it may', () => {
+  const schema = 'id INT, v STRING, note STRING, seq INT, tie INT'
+  /** Events of key 1, as `value/note@sequence.tie`. An empty value is null. */
+  const rows = (text: string) =>
+    text.split(' ').map((each) => {
+      const [v, note, seq, tie = 0] = each.split(/[/@.]/)
+      return { id: 1, v: v || null, note: note || null, seq: Number(seq), tie: Number(tie) }
+    })
+  const filled = { ignoreNullUpdates: true }
+  const keep = { untracked: 'keep' }
+
+  async function afterForgetting(kind: string, options: object, text: string) {
+    const table = new MemoryTable(schema, {
+      [kind]: { keys: ['id'], sequenceBy: ['seq', 'tie'], track: ['v'], remember: '1 day', ...options },
+    })
+    table.settings = { now: 100n * DAY }
+    await table.apply(rows(text))
+    table.settings = { now: 111n * DAY }
+    await table.apply([{ ...rows('z/z@1')[0], id: 2 }])
+    return table
+  }
+
+  test.each([
+    ['fill a later null', 'scd2', filled, 'a/p@1 a/@5', 'a/q@3', 'a/p@3'],
+    ['fill a null of the next version', 'scd2', { ...filled, ...keep }, 'a/p@1 a/r@2 b/@5', 'a/p@3', 'a/@3'],
+    ["decide a version's kept values", 'scd2', keep, 'a/p@1.1 a/p@5', 'a/q@1.2', 'a/q@1.0 a/q@3'],
+    ['end a version at a forgotten event', 'scd2', {}, 'a/p@1 a/q@3 a/r@5 a/s@5.1', 'b/p@5.2', 'a/q@3'],
+    ['come before the first value', 'scd3', { ...filled, changedAt: 'changed' }, 'a/p@5 a/p@6', '/p@1', 'a/p@1'],
+    ['undo the last change', 'scd3', { ...filled, changedAt: 'changed' }, '/p@4.1 a/p@4.2', 'a/p@4.0', 'a/p@4.2'],
+    ['replace the last event', 'scd3', { duplicates: 'last' }, 'a/p@1 b/p@5', 'b/q@5', 'b/q@3 b/p@5'],
+  ])('%s', async (_, kind, options, forgotten, unsure, harmless) => {
+    const table = await afterForgetting(kind, options, forgotten)
+    await expect(table.apply(rows(unsure))).rejects.toMatchObject({ code: 'LATE_EVENT' })
+    expect(await table.apply(rows(harmless))).toMatchObject({ committed: false })
+  })
+
+  test('be the last of a version that a remembered tie ends', async () => {
+    const table = new MemoryTable(schema, {
+      scd2: { keys: ['id'], sequenceBy: ['seq', 'tie'], track: ['v'], remember: '10 days' },
+    })
+    for (const [i, text] of ['a/p@1 a/p@5 a/p@5.1', 'b/p@5.2', 'b/p@9'].entries()) {
+      table.settings = { now: BigInt(100 + 6 * i) * DAY }
+      await table.apply(rows(text))
+    }
+    await expect(table.apply(rows('a/q@3'))).rejects.toMatchObject({ code: 'LATE_EVENT' })
+  })
+
+  test('be the last of a version before one of real nulls', async () => {
+    const table = await afterForgetting('scd2', { ...filled, deleteWhen: "v = '-'" }, 'a/p@1 -/@4 /q@4.1')
+    await expect(table.apply(rows('a/q@2'))).rejects.toMatchObject({ code: 'LATE_EVENT' })
+  })
+})

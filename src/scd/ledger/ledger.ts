@@ -15,7 +15,7 @@ import { rowsInGroup, shifted, without } from '../../table/positions.js'
 import { scanFiles, type TablePart } from '../../table/scan.js'
 import { outOfOrder } from '../batch-order.js'
 import type { KeyedEvents } from '../events.js'
-import type { Layout } from '../layout.js'
+import { type Layout, overwritesUntracked } from '../layout.js'
 import type { LedgerChanges } from '../ledger-changes.js'
 import type { Lookup } from '../lookup.js'
 import { namesOf } from '../shape.js'
@@ -38,12 +38,10 @@ interface FoundEntries extends KeyedEvents {
 /** `undo` is each changed key's state before the latest batch, from which the same batch is corrected. */
 export type LedgerContent = 'events' | 'undo' | 'nothing'
 
-export function ledgerContent({ spec, attributes, tracked, filled, sequence }: Layout): LedgerContent {
+export function ledgerContent(layout: Layout): LedgerContent {
+  const { spec, filled, sequence } = layout
   if (spec.sequenceBy.length > 0) return 'events'
-  const losesValues =
-    spec.kind === 'scd2'
-      ? spec.untracked === 'overwrite' && attributes.length > tracked.length
-      : spec.kind === 'scd3' || filled.length > 0
+  const losesValues = spec.kind === 'scd2' ? overwritesUntracked(layout) : spec.kind === 'scd3' || filled.length > 0
   const momentMayRecur = spec.effectiveAt !== undefined || sequence[0].type.kind === 'date'
   return losesValues && momentMayRecur ? 'undo' : 'nothing'
 }
