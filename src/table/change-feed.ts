@@ -1,6 +1,6 @@
 /** The change data feed between two versions. Bounds and schema are settled before any row is read. */
 import { LakemergeError } from '../../dsl/errors.js'
-import { type DataType, type Field, sameName, sameType } from '../../dsl/types.js'
+import { type DataType, type Field, findField, sameName, sameType } from '../../dsl/types.js'
 import { mappingMode, physicalFields, physicalName } from '../log/column-mapping.js'
 import { defineTable, type TableDefinition } from '../log/definition.js'
 import { corruptTable } from '../log/errors.js'
@@ -19,6 +19,7 @@ import type { Relation } from './relation.js'
 import { widens } from './schema-merge.js'
 
 const FEED_PROPERTY = 'delta.enableChangeDataFeed'
+const FEED_FIELDS = [CHANGE_TYPE, COMMIT_VERSION, COMMIT_TIMESTAMP]
 
 export async function openChangeFeed(run: Run, location: string, start: Point, end: Point): Promise<Relation> {
   const timeline = await Timeline.load(run, location)
@@ -26,7 +27,7 @@ export async function openChangeFeed(run: Run, location: string, start: Point, e
   const { commits, definitions } = await readRange(run, timeline, first, last)
   const table = chooseSchema(timeline.latest, definitions, `versions ${first} to ${last}`)
   return {
-    fields: [...table.fields, CHANGE_TYPE, COMMIT_VERSION, COMMIT_TIMESTAMP],
+    fields: [...table.fields, ...FEED_FIELDS],
     version: last,
     async *scan(fields, filter) {
       for (const commit of commits) yield* readCommitChanges(run, table, commit, fields, filter)
@@ -108,7 +109,9 @@ function chooseSchema(
   range: string,
 ): TableDefinition {
   const atEnd = definitions[definitions.length - 1]
-  const choices = mappingMode(latest) === 'none' ? [latest, atEnd] : [atEnd]
+  // Once the feed is off, a table may have columns of these names.
+  const clashes = FEED_FIELDS.some(({ name }) => findField(latest.fields, name) !== undefined)
+  const choices = mappingMode(latest) === 'none' && !clashes ? [latest, atEnd] : [atEnd]
   const chosen = choices.find((table) => definitions.every((written) => canRead(table, written)))
   if (chosen !== undefined) return chosen
   const message = `No one schema fits the changes of ${range}: a column was dropped, retyped or made a partition column.`

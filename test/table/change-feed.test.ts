@@ -72,6 +72,19 @@ test('rows have the latest schema that fits the range', async () => {
   await expect(table.changes(2)).rejects.toMatchObject({ code: 'CHANGE_FEED_UNAVAILABLE' })
 })
 
+test("a later column of the name of one of the feed's does not show in it", async () => {
+  const table = await TestTable.create(SCHEMA, ROWS, { properties: FEED })
+  await table.api.setProperties({ 'delta.enableChangeDataFeed': false })
+  await table.write('id INT, _commit_version STRING', [{ id: 3, _commit_version: 'x' }], { mergeSchema: true })
+  const rows = await table.rows({
+    readChangeFeed: true,
+    startingVersion: 0,
+    endingVersion: 0,
+    where: '_commit_version = 0',
+  })
+  expect(rows).toMatchObject(ROWS.map((row) => ({ ...row, _commit_version: 0n })))
+})
+
 test('without change files, a new deletion vector gives the difference to the old one', async () => {
   const properties = { ...FEED, 'delta.enableDeletionVectors': 'true' }
   const table = await TestTable.create(SCHEMA, [...ROWS, { id: 3, p: 'c' }], { properties })
