@@ -1,6 +1,5 @@
 import type { Field } from '../../dsl/types.js'
 import type { RangeFilter } from '../columns/range.js'
-import type { AddFile } from '../log/actions.js'
 import type { Transaction } from '../log/transaction.js'
 import { scanFiles, type TablePart } from './scan.js'
 
@@ -11,13 +10,12 @@ export async function* scanMatching(
   filter?: RangeFilter,
 ): AsyncIterable<TablePart> {
   const files = tx.files(filter)
-  const begun = new Set<AddFile>()
+  const totalFiles = files.length
   let rows = 0
   for await (const part of scanFiles(tx.run, tx.table, files, fields, filter)) {
     yield part
     rows += part.batch.length
-    const done = begun.add(part.file).size - 1 + part.shareOfFile
-    const totalFiles = files.length
+    const done = part.filesDone
     tx.run.onProgress({ phase: 'match', rows, files: Math.floor(done), totalFiles, share: done / totalFiles })
   }
 }

@@ -18,8 +18,8 @@ import { TableFile } from './table-file.js'
 /** The live rows of one row group, of which there is at least one. */
 export interface TablePart {
   readonly file: AddFile
-  /** How much of the file lies in this row group and those before it, from 0 to 1. */
-  readonly shareOfFile: number
+  /** How many of the scan's files lie behind it after this part, with a fraction for one that is begun. */
+  readonly filesDone: number
   /** Of each row in its file. */
   readonly positions: Indices
   readonly batch: Batch
@@ -27,6 +27,12 @@ export interface TablePart {
   read(fields: readonly Field[], rows: Indices): Promise<Batch>
   /** The same by positions, and always from the file. It may be kept without keeping `batch`. */
   readonly readStored: (fields: readonly Field[], positions: Indices) => Promise<Batch>
+}
+
+interface Place {
+  readonly file: TableFile
+  readonly group: number
+  readonly filesBefore: number
 }
 
 const FILES_AHEAD = 4
@@ -46,22 +52,24 @@ export async function* scanFiles(
     return file
   }
 
-  async function* groups(): AsyncIterable<[TableFile, number]> {
+  async function* groups(): AsyncIterable<Place> {
+    let filesBefore = 0
     for await (const file of mapAhead(files, FILES_AHEAD, open)) {
       for (let group = 0; group < file.rowGroups.length; group++) {
-        if (filter === undefined || filter((path) => file.range(group, path))) yield [file, group]
+        if (filter === undefined || filter((path) => file.range(group, path))) yield { file, group, filesBefore }
       }
+      filesBefore++
     }
   }
 
   expectWork((totalSize(files) * fields.length) / table.fields.length)
-  for await (const part of mapAhead(groups(), GROUPS_AHEAD, ([file, group]) => readPart(file, group, fields))) {
+  for await (const part of mapAhead(groups(), GROUPS_AHEAD, (place) => readPart(place, fields))) {
     checkAborted(run)
     if (part.batch.length > 0) yield part
   }
 }
 
-async function readPart(file: TableFile, group: number, fields: readonly Field[]): Promise<TablePart> {
+async function readPart({ file, group, filesBefore }: Place, fields: readonly Field[]): Promise<TablePart> {
   const { firstRow, rowCount } = file.rowGroups[group]
   const deleted = rowsInGroup(await file.deletedPositions(), file.rowGroups[group])
   const live = deleted.length === 0 ? undefined : otherRows(rowCount, deleted)
@@ -69,7 +77,7 @@ async function readPart(file: TableFile, group: number, fields: readonly Field[]
   const positions = shifted(live ?? allRows(rowCount), firstRow)
   return {
     file: file.action,
-    shareOfFile: (firstRow + rowCount) / file.rowCount,
+    filesDone: filesBefore + (firstRow + rowCount) / file.rowCount,
     positions,
     batch,
     readStored: readerOf(file, group),

@@ -104,7 +104,10 @@ class Writer {
     this.files = new NewFiles(run, table, this.actions)
     const sinkOptions = {
       targetFileSize: options.targetFileSize ?? fileSizeOf(table),
-      gather: options.optimizeWrite ?? isOn(table, 'delta.autoOptimize.optimizeWrite', true),
+      // A compaction that wrote more and smaller files would never be done.
+      gather:
+        changes.rewrittenFiles.length > 0 ||
+        (options.optimizeWrite ?? isOn(table, 'delta.autoOptimize.optimizeWrite', true)),
     }
     const fields = [...table.fields, ...this.#form.tracking]
     this.#rows = new RowSink(run, table, fields, (each) => this.files.data(each), {
@@ -163,14 +166,13 @@ class Writer {
 
   async #rewrite(files: readonly AddFile[]): Promise<void> {
     for (const file of files) this.actions.remove(file)
-    let [current, reached]: [AddFile | undefined, number] = [undefined, 0]
-    for await (const { file, batch, shareOfFile } of scanFiles(this.run, this.table, files, this.#rows.fields)) {
+    let reached = 0
+    for await (const { batch, filesDone } of scanFiles(this.run, this.table, files, this.#rows.fields)) {
       await this.#rows.add(batch)
       this.actions.rowsCopied += batch.length
-      if (shareOfFile === 1) this.#progress.files++
-      this.#advance(batch.length, shareOfFile - (file === current ? reached : 0))
-      current = file
-      reached = shareOfFile
+      this.#progress.files += Math.floor(filesDone) - Math.floor(reached)
+      this.#advance(batch.length, filesDone - reached)
+      reached = filesDone
     }
   }
 

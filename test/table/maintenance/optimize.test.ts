@@ -40,6 +40,29 @@ test('files come out near the target size, and stay so', async () => {
   expect(await table.api.optimize({ targetFileSize: '200 KiB' })).toMatchObject({ committed: false })
 })
 
+test('a partition becomes one file in little memory, also where writes are not optimised', async () => {
+  const rows = Array.from({ length: 3000 }, (_, id) => ({ id, p: id % 12 }))
+  const table = await TestTable.create(SCHEMA, rows, { partitionBy: ['p'], numFiles: 5 })
+  await table.api.setProperties({ 'delta.autoOptimize.optimizeWrite': false })
+  const { metrics } = await table.with({ memoryLimit: 200_000 }).commit((tx) => planOptimize(tx))
+  expect(metrics).toMatchObject({ numRemovedFiles: 60, numAddedFiles: 12 })
+})
+
+test('progress counts every file, also one that has no live row', async () => {
+  const table = await sixFiles({ 'delta.enableDeletionVectors': 'true' })
+  const [empty] = table.actions(0, 'add')
+  const deletionVector = {
+    storageType: 'i',
+    pathOrInlineDv: '^Bg9^0rr910000000000iXQKl0rr91000005c8Xg00000',
+    sizeInBytes: 34,
+    cardinality: 1,
+  }
+  table.editCommit(0, (action) => (action.add?.path === empty.path ? { add: { ...empty, deletionVector } } : action))
+  const reports: object[] = []
+  await table.with({ onProgress: (report) => reports.push(report) }).commit((tx) => planOptimize(tx))
+  expect(reports.at(-2)).toEqual({ phase: 'write', rows: 5, files: 6, totalFiles: 6, share: 1 })
+})
+
 test('an append meanwhile does not conflict, and a delete does', async () => {
   const table = await sixFiles()
   const racing = (rival: () => Promise<unknown>) => table.commit((tx) => rival().then(() => planOptimize(tx)))
