@@ -1,6 +1,6 @@
 /** Identity columns: values of the form `start + k * step`, beyond a mark that the schema keeps. */
 import { LakemergeError } from '../../dsl/errors.js'
-import { type Field, findField } from '../../dsl/types.js'
+import type { Field } from '../../dsl/types.js'
 import { type Column, fixedColumn } from '../columns/column.js'
 
 const START = 'delta.identity.start'
@@ -11,8 +11,19 @@ export function isIdentity({ metadata }: Field): boolean {
   return metadata[START] !== undefined
 }
 
-export function allowsExplicitInsert({ metadata }: Field): boolean {
+function allowsExplicitInsert({ metadata }: Field): boolean {
   return metadata['delta.identity.allowExplicitInsert'] === true
+}
+
+/** As DDL, without a start or step that goes without saying. */
+export function identityRules(field: Field): string[] {
+  if (!isIdentity(field)) return []
+  const [start, step] = [setting(field, START), setting(field, STEP)]
+  return [
+    `GENERATED ${allowsExplicitInsert(field) ? 'BY DEFAULT' : 'ALWAYS'} AS IDENTITY`,
+    ...(start === 1n ? [] : [`START WITH ${start}`]),
+    ...(step === 1n ? [] : [`INCREMENT BY ${step}`]),
+  ]
 }
 
 /** Refuses a value for an identity column, unless it is an insert into one that is generated only by default. */
@@ -26,9 +37,8 @@ export function checkIdentityGiven(field: Field, action: 'insert' | 'update'): v
   })
 }
 
-/** The field with the mark of its namesake among the others, if that is further along. */
-export function withLaterMark(field: Field, others: readonly Field[]): Field {
-  const other = findField(others, field.name)
+/** The field with the other's mark, if that is further along. */
+export function withLaterMark(field: Field, other: Field | undefined): Field {
   if (!isIdentity(field) || other?.metadata[MARK] === undefined) return field
   const isAhead = MARK in field.metadata && (setting(field, MARK) - setting(other, MARK)) * setting(field, STEP) >= 0n
   return isAhead ? field : { ...field, metadata: { ...field.metadata, [MARK]: other.metadata[MARK] } }

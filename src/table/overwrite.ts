@@ -3,11 +3,13 @@ import { LakemergeError } from '../../dsl/errors.js'
 import { printExpression } from '../../dsl/expression/print.js'
 import type { Expr } from '../../dsl/expression/syntax.js'
 import type { WriteSpec } from '../../dsl/spec/spec.js'
+import { INTEGER } from '../../dsl/types.js'
 import type { Batch } from '../columns/batch.js'
-import type { FixedColumn } from '../columns/column.js'
+import { type Column, type FixedColumn, fixedColumn } from '../columns/column.js'
 import { hashRows } from '../columns/hash.js'
 import { type Bound, bindCondition } from '../evaluate/bind.js'
 import { evaluate } from '../evaluate/evaluate.js'
+import { isDeterministic } from '../evaluate/inspect.js'
 import type { AddFile } from '../log/actions.js'
 import { keyOfPartition, partitionKey } from '../log/partitions.js'
 import type { Transaction } from '../log/transaction.js'
@@ -68,10 +70,14 @@ function filesIn(tx: Transaction, partitions: ReadonlySet<string>): AddFile[] {
 }
 
 function checkWholeFiles({ table }: Transaction, condition: Bound | undefined): void {
+  const hint = 'Rearrange whole partitions.'
+  if (condition !== undefined && !isDeterministic(condition)) {
+    throw new LakemergeError('INVALID_OPTION', 'With "dataChange: false", replaceWhere may not be random.', { hint })
+  }
   const other = dataFieldRead(table, condition)
   if (other === undefined) return
   const message = `With "dataChange: false", replaceWhere may use only partition columns, and "${other.name}" is not one.`
-  throw new LakemergeError('INVALID_OPTION', message, { hint: 'Rearrange whole partitions.', column: other.name })
+  throw new LakemergeError('INVALID_OPTION', message, { hint, column: other.name })
 }
 
 /** A count and two sums of row hashes, which the order of the rows does not affect. */
@@ -81,13 +87,27 @@ class Checksum {
   mixedSum = 0
 
   add({ columns, length }: Batch): void {
-    const hashes = hashRows(columns, length)
+    const hashes = hashRows(columns.map(withPlaces), length)
     this.rows += length
     for (let row = 0; row < length; row++) {
       this.sum = (this.sum + hashes[row]) | 0
       this.mixedSum = (this.mixedSum + Math.imul(hashes[row], hashes[row] >>> 11)) | 0
     }
   }
+}
+
+/** A list's hash ignores the order of its items, so each item of an array is hashed together with its place. */
+function withPlaces(column: Column): Column {
+  if (column.layout === 'struct') return { ...column, children: column.children.map(withPlaces) }
+  if (column.layout !== 'list') return column
+  const items = withPlaces(column.items)
+  if (column.type.kind === 'map') return { ...column, items }
+  const { offsets, length } = column
+  const places = new Int32Array(items.length)
+  for (let row = 0; row < length; row++) {
+    for (let at = offsets[row]; at < offsets[row + 1]; at++) places[at] = at - offsets[row]
+  }
+  return { ...column, items: fixedColumn(INTEGER, hashRows([items, fixedColumn(INTEGER, places)], items.length)) }
 }
 
 /** Streams and the change feed skip such a commit, so a row that did change would never reach them. */

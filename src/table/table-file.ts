@@ -124,5 +124,8 @@ function retyped(column: Column, type: Field['type']): Column {
 /** From the log, or else from the file's footer. */
 export async function liveRowCount(run: Run, table: TableDefinition, file: AddFile): Promise<number> {
   const logged = loggedRowCount(file)
-  return logged ?? (await TableFile.open(run, table, file)).rowCount - (file.deletionVector?.cardinality ?? 0)
+  if (logged !== undefined) return logged
+  // Not as a TableFile: the file may be on its way out with the schema that it was written under.
+  const { rowCount } = await openReader(run, fileLocation(table, file), file.size)
+  return rowCount - (file.deletionVector?.cardinality ?? 0)
 }

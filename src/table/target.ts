@@ -5,7 +5,8 @@ import { clusterColumns } from '../log/clustering.js'
 import type { TableDefinition } from '../log/definition.js'
 import { featureLackedBy, hasProperty } from '../log/property-rules.js'
 import type { Transaction } from '../log/transaction.js'
-import { allowsExplicitInsert, isIdentity } from './identity.js'
+import { columnRules } from './column-rules.js'
+import { identityRules } from './identity.js'
 import { checkNoSuffix } from './read-options.js'
 import { COLUMN_DEFAULT, GENERATION_EXPRESSION } from './row-rules.js'
 import { asNewField } from './schema-merge.js'
@@ -79,10 +80,13 @@ function checkColumn(table: TableDefinition, declared: Field): void {
 function rulesOf(field: Field): string[] {
   const { [COLUMN_DEFAULT]: byDefault, [GENERATION_EXPRESSION]: generated } = field.metadata
   return [
-    ...(field.nullable ? [] : ['NOT NULL']),
+    ...columnRules(field).map(({ path, maxLength }) => {
+      const rule = maxLength === undefined ? 'NOT NULL' : `VARCHAR(${maxLength})`
+      return path.length === 1 ? rule : `${rule} in ${path.join('.')}`
+    }),
     ...(typeof byDefault === 'string' ? [`DEFAULT ${byDefault}`] : []),
     ...(typeof generated === 'string' ? [`GENERATED ALWAYS AS (${generated})`] : []),
-    ...(isIdentity(field) ? [`GENERATED ${allowsExplicitInsert(field) ? 'BY DEFAULT' : 'ALWAYS'} AS IDENTITY`] : []),
+    ...identityRules(field),
   ]
 }
 

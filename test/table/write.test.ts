@@ -88,6 +88,24 @@ describe('modes', () => {
     expect(await table.rows()).toHaveLength(3)
   })
 
+  test('so is a length, a nested NOT NULL or an identity sequence that the table lacks', async () => {
+    const schema = `id INT, v STRING, c VARCHAR(5), s STRUCT<a: INT, b: ARRAY<CHAR(2)>>, t STRUCT<a: INT NOT NULL>,
+      k BIGINT GENERATED ALWAYS AS IDENTITY (START WITH 5)`
+    const table = await TestTable.create('id INT', [], { schema: fieldsOf(schema) })
+    const write = (declared: string) => table.write('id INT', [], { schema: fieldsOf(declared) })
+    const unmet = [
+      'v VARCHAR(3)',
+      'c VARCHAR(3)',
+      's STRUCT<a: INT NOT NULL>',
+      's STRUCT<b: ARRAY<CHAR(1)>>',
+      'k BIGINT GENERATED ALWAYS AS IDENTITY (START WITH 6)',
+      'k BIGINT GENERATED ALWAYS AS IDENTITY (START WITH 5 INCREMENT BY 2)',
+    ]
+    for (const each of unmet) await expect(write(each), each).rejects.toMatchObject({ code: 'SCHEMA_MISMATCH' })
+    for (const each of [schema, 'c STRING', 'S STRUCT<B: ARRAY<CHAR(2)>>', 'T STRUCT<A: INT NOT NULL>'])
+      await write(each)
+  })
+
   test('a FLOAT partition column is not widened, which would change its values', async () => {
     const properties = { 'delta.enableTypeWidening': 'true' }
     const rows = [{ id: 1, p: Math.fround(0.1) }]
@@ -199,6 +217,13 @@ describe('schemas', () => {
     expect((await table.snapshot()).metadata.partitionColumns).toEqual(['k'])
     expect(await table.rows({ versionAsOf: 0 })).toEqual(ROWS)
   })
+
+  test('overwriteSchema counts files that have no statistics, whatever becomes of their partition column', async () => {
+    const table = await partitioned()
+    table.editCommit(0, ({ add, ...others }) => (add ? { add: { ...add, stats: undefined } } : others))
+    const settings = { mode: 'overwrite', overwriteSchema: true, partitionBy: ['p'] } as const
+    expect(await table.write('id INT, p INT', [{ id: 1, p: 2 }], settings)).toMatchObject({ deleted: 4 })
+  })
 })
 
 describe('partial overwrites', () => {
@@ -256,6 +281,27 @@ describe('partial overwrites', () => {
     })
     const actions = [...table.actions(1, 'add'), ...table.actions(1, 'remove')]
     expect(actions.map(({ dataChange }) => dataChange)).toEqual([false, false, false, false])
+    expect(await table.rows()).toEqual(ROWS)
+  })
+
+  test.each([
+    ['ARRAY<INT>', [1, 2], [2, 1]],
+    ['STRUCT<a: ARRAY<INT>>', { a: [1, 2] }, { a: [2, 1] }],
+    ['ARRAY<ARRAY<INT>>', [[1, 2]], [[2, 1]]],
+    ['MAP<STRING, ARRAY<INT>>', { a: [1, 2] }, { a: [2, 1] }],
+  ])('dataChange false refuses another order within %s', async (type, stored, other) => {
+    const schema = `id INT, v ${type}`
+    const rows = [1, 2].map((id) => ({ id, v: stored }))
+    const table = await TestTable.create(schema, rows)
+    const settings = { mode: 'overwrite', dataChange: false } as const
+    await expect(table.write(schema, [rows[0], { id: 2, v: other }], settings)).rejects.toThrow(/values differ/)
+    expect(await table.write(schema, rows.toReversed(), { ...settings, numFiles: 2 })).toMatchObject({ version: 1 })
+  })
+
+  test('dataChange false refuses a replaceWhere that picks rows at random', async () => {
+    const table = await partitioned()
+    const write = table.write(SCHEMA, [], { mode: 'overwrite', dataChange: false, replaceWhere: 'rand() < 2' })
+    await expect(write).rejects.toMatchObject({ code: 'INVALID_OPTION' })
     expect(await table.rows()).toEqual(ROWS)
   })
 })

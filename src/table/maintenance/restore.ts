@@ -1,8 +1,9 @@
 /** Commits an earlier version's files, schema and properties as a new version. No data is written. */
 import { LakemergeError } from '../../../dsl/errors.js'
+import { findField } from '../../../dsl/types.js'
 import { type AddFile, removalOf } from '../../log/actions.js'
 import { CLUSTERING_DOMAIN, clusteringConfiguration } from '../../log/clustering.js'
-import { MAX_COLUMN_ID } from '../../log/column-mapping.js'
+import { MAX_COLUMN_ID, physicalName } from '../../log/column-mapping.js'
 import { defineTable, type TableDefinition } from '../../log/definition.js'
 import { deletionVectorLocation } from '../../log/deletion-vector.js'
 import { FEATURES, featuresOf } from '../../log/features.js'
@@ -85,7 +86,11 @@ function restoredDefinition(earlier: Snapshot, current: Snapshot): TableDefiniti
   }
   const [idsThen, idsNow] = [earlier, current].map((table) => Number(table.properties.get(MAX_COLUMN_ID)))
   if (idsNow > idsThen) properties.set(MAX_COLUMN_ID, String(idsNow))
-  const fields = earlier.fields.map((field) => withLaterMark(field, current.fields))
+  // Under column mapping a column may have been renamed since.
+  const stored = new Map(current.fields.map((field) => [physicalName(current, field), field]))
+  const fields = earlier.fields.map((field) =>
+    withLaterMark(field, stored.get(physicalName(earlier, field)) ?? findField(current.fields, field.name)),
+  )
   const isAlike = fields.every((field, i) => field === earlier.fields[i])
   const metadata = {
     ...earlier.metadata,

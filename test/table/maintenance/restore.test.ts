@@ -41,6 +41,20 @@ test('no identity value and no column id is given out again', async () => {
   expect((await table.snapshot()).fields.map(({ metadata }) => metadata['delta.columnMapping.id'])).toEqual([1, 2, 4])
 })
 
+test('an identity column keeps its mark though another engine has renamed it since', async () => {
+  const properties = { 'delta.columnMapping.mode': 'name' }
+  const table = new TestTable()
+  await table.api.create({ schema: 'id INT, k BIGINT GENERATED ALWAYS AS IDENTITY', properties })
+  await table.write('id INT', ROWS)
+  table.editCommit(1, ({ metaData, ...others }) => {
+    const schemaString = String(metaData?.schemaString).replace('"name":"k"', '"name":"renamed"')
+    return metaData ? { metaData: { ...metaData, schemaString } } : others
+  })
+  await table.api.restore({ versionAsOf: 0 })
+  await table.write('id INT', [{ id: 3 }])
+  expect(await table.rows()).toEqual([{ id: 3, k: 3n }])
+})
+
 test('a restore that cannot be done commits nothing', async () => {
   const table = await TestTable.create('id INT', ROWS)
   await table.delete('id = 1')
