@@ -13,7 +13,7 @@ import { LIMITS, limitExceeded } from '../limits.js'
 import { arrayType, type DataType, type Field, mapType, structType } from '../types.js'
 import { unquoteName, unquoteText } from './literal.js'
 import { LazyLookahead } from './lookahead.js'
-import { errorAt, located } from './span.js'
+import { errorAt, located, masked } from './span.js'
 import type { Span } from './syntax.js'
 import * as T from './tokens.js'
 import { namedType } from './type-name.js'
@@ -70,7 +70,8 @@ export abstract class BaseGrammar extends EmbeddedActionsParser {
     const result = rule.call(this)
     if (this.errors.length === 0) return result
     const { token, message } = this.errors[0]
-    const found = token.tokenType === EOF ? 'the text ends' : `found ${JSON.stringify(token.image.slice(0, 40))}`
+    const found =
+      token.tokenType === EOF ? 'the text ends' : `found ${JSON.stringify(masked(token.image).slice(0, 40))}`
     throw errorAt(this.spanOf(token), 'SYNTAX_ERROR', `Expected ${message}, but ${found}.`, hint)
   }
 

@@ -30,9 +30,13 @@ function fieldOf(name: string, type: DataType, options: readonly ColumnOption[])
     throw invalidColumn(`The identity column ${JSON.stringify(name)} is not a BIGINT.`, 'Declare it as BIGINT.')
   }
   const { required, ...metadata } = Object.assign({}, ...options)
-  const declared = declaredType(type)
-  if (declared !== undefined) metadata.__CHAR_VARCHAR_TYPE_STRING = declared
-  return { name, type, nullable: required === undefined, metadata }
+  return withDeclaredType({ name, type, nullable: required === undefined, metadata })
+}
+
+function withDeclaredType(field: Field): Field {
+  const declared = declaredType(field.type)
+  if (declared === undefined) return field
+  return { ...field, metadata: { ...field.metadata, __CHAR_VARCHAR_TYPE_STRING: declared } }
 }
 
 function identityNumber(text = '1'): number | bigint {
@@ -50,7 +54,13 @@ export class ExpressionGrammar extends OperatorGrammar {
       IGNORE_AMBIGUITIES: true,
       ERR_MSG: 'a name',
       DEF: [
-        { GATE: () => this.sees(K.STRUCT, T.Less), ALT: () => (this.SUBRULE(this.structType) as StructType).fields },
+        {
+          GATE: () => this.sees(K.STRUCT, T.Less),
+          ALT: () => {
+            const struct = this.SUBRULE(this.structType) as StructType
+            return this.ACTION(() => struct.fields.map(withDeclaredType))
+          },
+        },
         { ALT: () => this.SUBRULE(this.columnDefinitions) },
       ],
     }),

@@ -5,8 +5,17 @@ import type { Span } from './syntax.js'
 const CONTEXT = 50
 const spans = new WeakMap<LakemergeError, Span>()
 
+const CREDENTIAL =
+  /(?<=:\/\/)[^\s'"`/:]{0,200}:[^\s'"`@]{0,400}(?=@)|(?<=[?&](?:sig|x-(?:amz|goog)-[a-z-]{1,30})=)[^\s'"`&]+/gi
+
+/** The text at the same length, with stars for the password or signature of each URL. */
+export function masked(text: string): string {
+  return text.replace(CREDENTIAL, (secret) => '*'.repeat(secret.length))
+}
+
 /** The line on which the span starts, cut to a readable length, with carets under the span. */
-function excerptOf({ text, start, end }: Span): string {
+function excerptOf({ text: written, start, end }: Span): string {
+  const text = masked(written)
   const lineStart = text.slice(0, start).lastIndexOf('\n') + 1
   const lineBreak = text.indexOf('\n', start)
   const lineEnd = lineBreak < 0 ? text.length : lineBreak

@@ -61,11 +61,12 @@ export const Colon = sign('Colon', ':')
 export const Semicolon = sign('Semicolon', ';')
 const At = sign('At', '@')
 
-const Blank = createToken({ name: 'Blank', pattern: /\s+|--[^\r\n]*|\/\*[\s\S]*?\*\//, group: Lexer.SKIPPED })
+const Blank = createToken({ name: 'Blank', pattern: /\s+/, group: Lexer.SKIPPED })
+const Comment = createToken({ name: 'Comment', pattern: /--[^\r\n]*\n?|\/\*[\s\S]*?\*\//, group: 'comments' })
 
 /** The first that matches wins, so a sign comes before any that it begins with. */
 const LEXED = [
-  ...[Blank, Text, Bytes, Numeral, PlainName, QuotedName],
+  ...[Blank, Comment, Text, Bytes, Numeral, PlainName, QuotedName],
   ...[Arrow, LongOperator, Equals, Less, Greater, Plus, Minus, Star, OtherOperator, Bang, Tilde],
   ...[Open, Close, OpenBracket, CloseBracket, Comma, Dot, DoubleColon, Colon, Semicolon, At],
 ]
@@ -98,7 +99,8 @@ export function tokenize(text: string, known: ReadonlySet<TokenType>): IToken[] 
     skipValidations: true,
     recoveryEnabled: false,
   })
-  const { tokens, errors } = lexer.tokenize(text)
+  const { tokens, groups, errors } = lexer.tokenize(text)
+  for (const comment of groups.comments) checkComment(text, comment)
   if (errors.length > 0) throw lexingError(text, errors[0].offset)
   for (const token of tokens) {
     const keyword = token.tokenType === PlainName ? keywords.get(token.image.toUpperCase()) : undefined
@@ -107,6 +109,15 @@ export function tokenize(text: string, known: ReadonlySet<TokenType>): IToken[] 
     token.tokenTypeIdx = keyword.tokenTypeIdx as number
   }
   return tokens
+}
+
+/** Spark nests comments, and carries one over a line that ends in a backslash. It would skip what is read here. */
+function checkComment(text: string, { image, startOffset: start }: IToken): void {
+  const isLine = image[0] === '-'
+  if (isLine ? !image.endsWith('\\\n') : !image.includes('/*', 2)) return
+  const [fault, hint] = isLine ? ['ends in a backslash', 'Remove the backslash.'] : ['holds /*', 'Use -- instead.']
+  const message = `This comment ${fault}, so Spark would not end it here.`
+  throw errorAt({ text, start, end: start + image.length }, 'SYNTAX_ERROR', message, hint)
 }
 
 function lexingError(text: string, start: number): Error {

@@ -86,3 +86,11 @@ test('a damaged schema gives fields or an error', () => {
   const outcomes = [...damaged(schemas, 1, RUNS)].map((text) => succeeds(text, () => parseSchema(text)))
   expect(new Set(outcomes).size).toBe(2)
 })
+
+test('a schema written as a STRUCT keeps the lengths of its text', () => {
+  expect(parseSchema('STRUCT<a: VARCHAR(3), b: INT>')).toEqual(parseSchema('a VARCHAR(3), b INT'))
+})
+
+test.each(['a /* b /* c */ OR d -- */', 'a -- b\\\nOR c'])('refuses %j, whose comment Spark ends elsewhere', (text) => {
+  expect(() => parseExpression(text)).toThrow(/comment/)
+})
