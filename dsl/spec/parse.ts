@@ -5,6 +5,7 @@ import { parseMerge } from './parse-merge.js'
 import { parseScd1, parseScd2, parseScd3 } from './parse-scd.js'
 import { parseStream } from './parse-stream.js'
 import { parseWrite } from './parse-write.js'
+import { resolvePathOptions } from './path-options.js'
 import { isPlainObject, optionError, pathText, type SpecPath, specError } from './place.js'
 import { type Checked, type CheckedSpec, OPERATIONS, SECTIONS, specSchema } from './schema.js'
 import type { CommitOptions, SourceSpec, Spec, TargetSpec } from './spec.js'
@@ -124,19 +125,6 @@ export function parseSource(input: Checked<'source'>, resolve: Resolve): SourceS
     select: ifGiven(input.select, parseSelect),
     where: conditionAt(input.where, ['source', 'where']),
   }
-}
-
-const PATH_OPTIONS = new Set([
-  'badrecordspath',
-  'rowvalidationxsdpath',
-  'basepath',
-  ...['schemalocation', 'cleansource.movedestination'].flatMap((name) => [name, `cloudfiles.${name}`]),
-])
-
-function resolvePathOptions(options: Readonly<Record<string, unknown>>, resolve: Resolve): Record<string, unknown> {
-  const resolved = ([name, value]: [string, unknown]): [string, unknown] =>
-    PATH_OPTIONS.has(name.toLowerCase()) && typeof value === 'string' ? [name, resolve(value)] : [name, value]
-  return Object.fromEntries(Object.entries(options).map(resolved))
 }
 
 type Selected = NonNullable<SourceSpec['select']>[number]

@@ -182,3 +182,13 @@ test('a property that is a number is stored as it was written', async () => {
   await sql('CREATE TABLE :t (id INT) TBLPROPERTIES (big = 4294967296, small = 1e3, flag = TRUE)', { vars: { t } })
   expect((await DeltaTable.forPath(t).detail()).properties).toEqual({ big: '4294967296', small: '1e3', flag: 'true' })
 })
+
+test.each([
+  ['INSERT INTO shops (zip, id) SELECT * FROM :file', ['007', 4]],
+  ['INSERT INTO shops (id, zip) SELECT id, id FROM :file', ['007', 7]],
+  ['INSERT INTO shops BY NAME SELECT id, id AS zip FROM :file', ['007', 7]],
+])('text keeps its zeros in %s', async (script, row) => {
+  const { vars, values } = await withShops()
+  writeFileSync(vars.file, 'id,zip\n007,4\n')
+  expect(await values(`${script}; SELECT zip, id FROM shops WHERE id > 3`)).toEqual([row])
+})

@@ -8,7 +8,7 @@ import type { Column } from '../../columns/column.js'
 import type { Run } from '../../run/run.js'
 import { assignColumn, checkAssignable } from '../../table/assign.js'
 import type { OpenSource } from '../../table/open-source.js'
-import { checkDistinctNames, derived, nameOf, openQuery, reshaped } from './query.js'
+import { agreedHints, checkDistinctNames, derived, nameOf, openQuery, reshaped } from './query.js'
 
 function columnsNamed(fields: readonly Field[], names: readonly string[]): Field[] {
   return names.map((column) => {
@@ -22,12 +22,18 @@ function columnsNamed(fields: readonly Field[], names: readonly string[]): Field
   })
 }
 
-/** Without a star, each item's position is known before the source is opened. */
-function hintsFor({ select }: Query, targets: readonly Field[]): readonly Field[] {
-  if (select.some(({ kind }) => kind === 'all')) return targets
-  return select.flatMap((item, i) =>
-    item.kind === 'value' && i < targets.length ? [field(nameOf(item), targets[i].type)] : [],
-  )
+/** Opens the query with the type of each target as the hint for the column in its position. */
+async function openByPosition(run: Run, query: Query, targets: readonly Field[]): Promise<OpenSource> {
+  const open = (names: readonly string[]): Promise<OpenSource> =>
+    openQuery(run, query, agreedHints(names.slice(0, targets.length).map((name, i) => field(name, targets[i].type))))
+  const { select } = query
+  if (select.every((item) => item.kind === 'value')) return open(select.map(nameOf))
+  // What a star stands for is known only once the source is open. Mostly it is the targets, in their order.
+  const guess = await openQuery(run, query, targets)
+  const names = guess.fields.map(({ name }) => name)
+  if (names.every((name, i) => (findField(targets, name) ?? targets[i]) === targets[i])) return guess
+  await guess.close()
+  return open(names)
 }
 
 /** The type with the target's field names, position by position. */
@@ -48,7 +54,8 @@ export async function openInserted(
 ): Promise<OpenSource> {
   const listed = columns === undefined || columns === 'by name' ? table : columnsNamed(table, columns)
   const rules = { missingFields: 'error', timeZone: run.timeZone } as const
-  return derived(await openQuery(run, query, columns === 'by name' ? table : hintsFor(query, listed)), (source) => {
+  const opened = await (columns === 'by name' ? openQuery(run, query, table) : openByPosition(run, query, listed))
+  return derived(opened, (source) => {
     const targets =
       columns === 'by name'
         ? columnsNamed(

@@ -4,8 +4,9 @@ import { printExpression } from '../../../dsl/expression/print.js'
 import { errorAt } from '../../../dsl/expression/span.js'
 import type { Expr } from '../../../dsl/expression/syntax.js'
 import { mapLeaves } from '../../../dsl/expression/tree.js'
+import { resolvePathOptions } from '../../../dsl/spec/path-options.js'
 import type { Query, Relation, SelectItem } from '../../../dsl/statement/syntax.js'
-import { type Field, field, findField, sameName } from '../../../dsl/types.js'
+import { type Field, field, findField, sameName, sameType } from '../../../dsl/types.js'
 import { type Batch, takeRows } from '../../columns/batch.js'
 import type { Column } from '../../columns/column.js'
 import { type Bound, bind, bindCondition, type Scope } from '../../evaluate/bind.js'
@@ -13,6 +14,7 @@ import { checkOrdered } from '../../evaluate/coerce.js'
 import { evaluate, ONE_ROW, rowsPassing } from '../../evaluate/evaluate.js'
 import type { Run } from '../../run/run.js'
 import { openSource } from '../../sources/open.js'
+import { locationOfPath } from '../../storage/location.js'
 import type { OpenSource } from '../../table/open-source.js'
 import { limitOf, locationOf, plainValue, valuesBatch } from './constants.js'
 import { historyBatch } from './history.js'
@@ -80,7 +82,8 @@ async function openRows(run: Run, relation: Relation, hints: readonly Field[], w
     }
     case 'table': {
       const { table } = relation
-      const options = Object.fromEntries(relation.options.map(([key, value]) => [key, plainValue(run, value)]))
+      const given = Object.fromEntries(relation.options.map(([key, value]) => [key, plainValue(run, value)]))
+      const options = resolvePathOptions(given, locationOfPath)
       return openSource(
         run,
         { input: { paths: [locationOf(run, table)] }, format: table.format, options, where },
@@ -126,17 +129,28 @@ export function nameOf({ value, name }: SelectItem & { kind: 'value' }): string 
   return value.kind === 'field' ? value.name : printExpression(value)
 }
 
+/** One hint for each name. Text wins, since `007` read as a number is spoilt as text; other rivals cancel out. */
+export function agreedHints(hints: readonly Field[]): Field[] {
+  const byName = new Map<string, Field[]>()
+  for (const hint of hints) byName.set(hint.name.toLowerCase(), [...(byName.get(hint.name.toLowerCase()) ?? []), hint])
+  return [...byName.values()].flatMap(([first, ...others]) =>
+    others.every(({ type }) => sameType(type, first.type))
+      ? first
+      : ([first, ...others].find(({ type }) => type.kind === 'string') ?? []),
+  )
+}
+
 /** A column that is selected as it is takes the hint for the name that it gets. */
 function inputHints({ select, from }: Query, hints: readonly Field[]): Field[] {
-  const named = select.flatMap((item) => {
-    if (item.kind === 'all') return []
-    const [value, hint] = [unqualified(item.value, from?.alias.name), findField(hints, nameOf(item))]
-    return hint !== undefined && value.kind === 'column' && value.path.length === 1
-      ? [field(value.path[0], hint.type)]
-      : []
-  })
-  const others = select.some(({ kind }) => kind === 'all') ? hints.filter(({ name }) => !findField(named, name)) : []
-  return [...named, ...others]
+  return agreedHints(
+    select.flatMap((item) => {
+      if (item.kind === 'all') return hints
+      const [value, hint] = [unqualified(item.value, from?.alias.name), findField(hints, nameOf(item))]
+      return hint !== undefined && value.kind === 'column' && value.path.length === 1
+        ? [field(value.path[0], hint.type)]
+        : []
+    }),
+  )
 }
 
 function outputsOf(item: SelectItem, scope: Scope): Output[] {
