@@ -1,6 +1,6 @@
 import type { CommitSettings, JobSpec, TableLayout, TargetInput } from '../../dsl/spec/job-spec.js'
 import { escapeVariables } from '../../dsl/spec/variables.js'
-import { COMMIT_KEYS, checkKeys, LAYOUT_KEYS, wrongCall } from './arguments.js'
+import { COMMIT_KEYS, checkKeys, LAYOUT_KEYS, refuseExtra, wrongCall } from './arguments.js'
 import { copyOfSpec } from './copy.js'
 import { guarded } from './failure.js'
 import type { JobOptions, RunOptions } from './options.js'
@@ -53,7 +53,8 @@ export class Builder implements Runnable {
     return this.with((spec) => ({ options: { ...spec.options, ...options } }))
   }
 
-  withSchemaEvolution(): this {
+  withSchemaEvolution(extra?: unknown): this {
+    refuseExtra(extra, 'withSchemaEvolution()', 'To turn it on or off, use .options({ mergeSchema }).')
     return this.options({ mergeSchema: true })
   }
 

@@ -48,6 +48,22 @@ export function refuseLoneRow(input: unknown): void {
   throw wrongCall('A single object is not a source of rows.', 'Put the row in an array, or pass a path or a Source.')
 }
 
+/** A source's `where` sees its selected columns, so a later `select` could change which rows an earlier one keeps. */
+function refuseRedefined(where: SourceDetails['where'], select: SourceOptions['select']): void {
+  if (where === undefined) return
+  const wordsOf = (text: string): string =>
+    ` ${text
+      .toLowerCase()
+      .replace(/[^\p{L}\p{N}_]+/gu, ' ')
+      .trim()} `
+  const condition = wordsOf(String(where))
+  const defined = [select].flat().flatMap((item) => (isPlainObject(item) ? Object.keys(item) : []))
+  const name = defined.find((each) => condition.includes(wordsOf(each)))
+  if (name === undefined) return
+  const hint = 'Select it under another name, or give "where" beside "select", where it sees the selected columns.'
+  throw wrongCall(`"select" defines "${name}", which this source's "where" already uses.`, hint)
+}
+
 const READ_OPTIONS_HINT = "Read options go under its own key, as in { options: { sep: ';' } }."
 
 /** A source together with how to read it. It is immutable, and does no I/O. */
@@ -70,6 +86,7 @@ export class Source {
     const given = Object.entries(copyOfSpec(options)).filter(([, value]) => value !== undefined)
     const [twice] = given.find(([key]) => Reflect.get(parts.details, key) !== undefined) ?? []
     if (twice !== undefined) throw wrongCall(`This source has "${twice}" already.`, 'Give it once.')
+    refuseRedefined(parts.details.where, options.select)
     return new Source({ ...parts, details: { ...parts.details, ...Object.fromEntries(given) } })
   }
 

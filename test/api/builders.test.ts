@@ -138,3 +138,14 @@ test('a template refuses a value in quotes, and one that is missing', () => {
   expect(() => expr`city = ${undefined}`).toThrow('undefined')
   expect(() => expr('a = 1')).toThrow('template tag')
 })
+
+test('a select may not change what an earlier where means', () => {
+  const dear = table.read({ where: 'price > 10' })
+  expect(() => Source.from(dear, { select: { Price: 'price * 100' } })).toThrow(/"Price"/)
+  expect(() => Source.from(dear, { select: ['price', { rice: 'price * 100' }] })).not.toThrow()
+})
+
+test('withSchemaEvolution(false) does not turn it on', () => {
+  const merge = table.merge('s.csv', 'true')
+  expect(() => merge.withSchemaEvolution(false)).toThrow(/too many/)
+})
