@@ -53,6 +53,11 @@ export function expressionAt(input: unknown, path: SpecPath): Expr {
     const message = `"${pathText(path)}" is an expression, in which ${input} is a subtraction.`
     throw specError(path, message, `For the date, write "DATE '${input}'".`, 'INVALID_EXPRESSION')
   }
+  if (typeof input === 'string' && /^[+0]\d+$/.test(input)) {
+    const message = `"${pathText(path)}" is an expression, in which ${input} is the number ${BigInt(input)}.`
+    const hint = `For the text, write "'${input}'" with both pairs of quotes. For the number, write ${BigInt(input)}.`
+    throw specError(path, message, hint, 'INVALID_EXPRESSION')
+  }
   const tree = parsingAt(path, () => toExpr(input))
   if (typeof input === 'string') noteExpression(tree, path)
   return tree

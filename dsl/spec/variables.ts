@@ -1,8 +1,9 @@
 import { LIMITS, limitExceeded } from '../limits.js'
 import { suggest } from '../nearest.js'
+import { fieldNameToSql } from '../types.js'
 import { isPlainObject, pathText, placed, type SpecPath, specError } from './place.js'
 
-const REFERENCE = /\$(\$?)\{([A-Za-z_]\w*)\}/g
+const REFERENCE = /\$(\$?)\{([\p{L}_][\p{L}\p{N}_.:-]*)\}/gu
 
 /** The parts of a spec that are expressions. Variables reach them as `:name`, bound and never pasted. */
 const EXPRESSION =
@@ -23,7 +24,7 @@ function fillText(text: string, vars: ReadonlyMap<string, unknown>, path: SpecPa
   return text.replace(REFERENCE, (reference, escaped: string, name: string) => {
     if (escaped) return reference.slice(1)
     if (EXPRESSION.test(pathText(path))) {
-      const hint = `Write :${name}, without quotes. Its value is then bound, and never read as SQL.`
+      const hint = `Write :${fieldNameToSql(name)}, without quotes. Its value is then bound, and never read as SQL.`
       throw specError(path, `"${pathText(path)}" is an expression, where ${reference} is not filled in.`, hint)
     }
     const value = vars.get(name)
@@ -37,5 +38,5 @@ function fillText(text: string, vars: ReadonlyMap<string, unknown>, path: SpecPa
 
 /** Text that `fillVariables` gives back as it is. */
 export function escapeVariables(text: string): string {
-  return text.replace(/\$\{[A-Za-z_]\w*\}/g, (reference) => `$${reference}`)
+  return text.replace(REFERENCE, (reference) => `$${reference}`)
 }

@@ -4,6 +4,7 @@ import {
   isAlias,
   isMap,
   isNode,
+  isPair,
   isScalar,
   isSeq,
   LineCounter,
@@ -19,6 +20,8 @@ import { originOf } from './origins.js'
 import { amendedError, type SpecPlace } from './place.js'
 
 const PLAIN_INTEGER = /^(0|-?[1-9]\d*)$/
+/** The keys under which a map gives each column an expression. */
+const ASSIGNING: readonly unknown[] = ['update', 'insert', 'select']
 const LONGEST_EXCERPT = 200
 
 const YAML_HINTS: Readonly<Record<string, string>> = {
@@ -78,7 +81,15 @@ export class SpecFile {
       if (isAlias(node) && node.resolve(this.#document) === undefined) {
         throw this.#invalid('An alias has no anchor before it', 'Put text that begins with * in quotes.', startOf(node))
       }
-      if (isMap(node)) this.#checkKeys(node)
+      if (node.tag === '!') {
+        const hint = 'To negate a condition, write NOT. Or put the whole value in double quotes.'
+        throw this.#invalid('A value begins with !, which YAML drops', hint, startOf(node))
+      }
+      if (isMap(node)) {
+        this.#checkKeys(node)
+        const owner = ancestors.findLast(isPair)?.key
+        if (isScalar(owner) && ASSIGNING.includes(owner.value)) this.#checkAssigned(node)
+      }
       if (isScalar(node)) keepExact(node)
     })
   }
@@ -93,6 +104,14 @@ export class SpecFile {
       if (seen.has(name)) throw this.#invalid(`The key "${name}" appears twice`, 'Keep one of them.', startOf(key))
       seen.add(name)
     }
+  }
+
+  /** YAML reads `{ city }` and `colour: #fff` as null, which would empty the column. */
+  #checkAssigned(map: YAMLMap): void {
+    const blank = map.items.find(({ value }) => value === null || (isScalar(value) && isBlank(value)))?.key
+    if (!isScalar(blank)) return
+    const hint = 'Write "column: expression", with a space after the colon. For null, write null.'
+    throw this.#invalid(`The column "${blank.value}" has no value`, hint, startOf(blank))
   }
 
   #toData(): unknown {
@@ -169,6 +188,10 @@ export class SpecFile {
 
 function tooManyAliases(place: ErrorPlace): LakemergeError {
   return limitExceeded("The spec's use of aliases", LIMITS.specAliases, place)
+}
+
+function isBlank({ value, source }: Scalar): boolean {
+  return value === null && !source
 }
 
 function startOf(node: Node): number {

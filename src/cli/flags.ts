@@ -44,6 +44,12 @@ export function nameList(text: string, earlier: readonly string[] = []): string[
   return [...earlier, ...names]
 }
 
+/** For an option whose second use reads as an addition, and would replace the first. */
+export function once(text: string, earlier: string | undefined): string {
+  if (earlier === undefined) return text
+  throw new InvalidArgumentError('The option may be given only once.')
+}
+
 /** Gathers a repeated `--flag name=value`. */
 export function pairs(text: string, earlier: Readonly<Record<string, string>> = {}): Record<string, string> {
   const equals = text.indexOf('=')

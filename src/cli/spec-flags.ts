@@ -1,6 +1,7 @@
 /** The options of commands that take a spec. Each overrides the spec's key of the same name. */
 import { type Command, Option } from 'commander'
 import { LakemergeError } from '../../dsl/errors.js'
+import { resolvePathOptions } from '../../dsl/spec/path-options.js'
 import { isPlainObject } from '../../dsl/spec/place.js'
 import { escapeVariables } from '../../dsl/spec/variables.js'
 import { COMMIT_KEYS, pick, WRITE_KEYS } from '../api/arguments.js'
@@ -8,7 +9,7 @@ import { copyOfSpec } from '../api/copy.js'
 import type { Loading } from '../api/load.js'
 import type { JobOptions, RunOptions } from '../api/options.js'
 import { locationOfPath } from '../storage/location.js'
-import { longNumber, pairs, type SharedFlags, wholeNumber, withMemoryLimit, withTimeZone } from './flags.js'
+import { longNumber, once, pairs, type SharedFlags, wholeNumber, withMemoryLimit, withTimeZone } from './flags.js'
 import type { Terminal } from './terminal.js'
 
 type Override = (typeof COMMIT_KEYS | typeof WRITE_KEYS)[number] | 'description' | 'effectiveAt'
@@ -50,7 +51,7 @@ export function withJobFlags(command: Command): Command {
     .optionsGroup('Options of a write spec:')
     .addOption(choice('--mode <mode>', 'what to do if the table exists', 'error', 'append', 'overwrite', 'ignore'))
     .option('--overwrite-schema', "replace the table's columns and partitioning too")
-    .option('--replace-where <condition>', 'overwrite only the rows for which this holds')
+    .option('--replace-where <condition>', 'overwrite only the rows for which this holds', once)
     .addOption(choice('--partition-overwrite-mode <mode>', 'which partitions to overwrite', 'static', 'dynamic'))
     .addOption(choice('--data-change <boolean>', 'false if the write only rearranges rows', 'true', 'false'))
     .option('--num-files <count>', 'how many files to write in each partition', wholeNumber)
@@ -79,7 +80,7 @@ function amended(spec: Part, flags: SpecFlags): Part {
   override('target', { ...targetPath, ...pick(flags, ['description']) }, target)
   override('source', flags.source ? { path: flags.source.map((path) => locationOfPath(path)) } : {}, source)
   if (flags.sourceOption) {
-    const options = { ...Object(source.options), ...literal(flags.sourceOption) }
+    const options = { ...Object(source.options), ...literal(resolvePathOptions(flags.sourceOption, locationOfPath)) }
     result.source = { ...(isPlainObject(result.source) ? result.source : source), options }
   }
   override('options', pick(flags, COMMIT_KEYS))

@@ -30,6 +30,17 @@ test.each([
   ['text in one pair of quotes', update("{ city: 'Paris' }"), /x.yaml:6:24\n.*write "'Paris'" with both/s],
   ['text with a space', update('{ city: New York }'), /x.yaml:6:27\n.*write "'New York'" with both/s],
   ['a date without quotes', update('{ city: 2026-03-01 }'), /x.yaml:6:23\n.*DATE '2026-03-01'/s],
+  ['a code with a leading zero', update("{ city: '00501' }"), /x.yaml:6:23\n.*write "'00501'"/s],
+  ['a code with a plus', update('{ city: +4712 }'), /x.yaml:6:23\n.*write "'\+4712'"/s],
+  ['a column without a value', update('{ city }'), /"city" has no value.*x.yaml:6:17/s],
+  ['a value that YAML takes for a comment', update('\n        city: #fff'), /"city" has no value.*x.yaml:7:9/s],
+  [
+    'a selected column without a value',
+    'target: t\nsource: { path: people.csv, select: [id, { city }] }\nwrite: {}',
+    /"city" has no value/,
+  ],
+  ['a ! that YAML would drop', `${HEAD}scd1:\n  keys: id\n  deleteWhen: ! id = 2`, /x.yaml:5:.*write NOT/s],
+  ['a variable with a hyphen', 'target: t-${my-env}\nsource: people.csv\nwrite: {}', /"my-env" has no value/],
   ["SQL's star", update('*'), /x.yaml:6:15\n.*write "all"/s],
   [
     'text without quotes in a condition',
@@ -108,5 +119,29 @@ test('~/ is the home folder', async () => {
     expect(readdirSync(at())).toContain('t')
   } finally {
     vi.unstubAllEnvs()
+  }
+})
+
+test.each([
+  ['sql', '--file', 'a.sql', '--file', 'b.sql'],
+  ['show', 't', '--where', 'a', '--where', 'b'],
+  ['optimize', 't', '--where', 'a', '--where', 'b'],
+  ['run', 'a.yaml', '--replace-where', 'a', '--replace-where', 'b'],
+])('%s refuses a second option that would replace the first', async (...args) => {
+  expect(await lakemerge(args)).toMatchObject({ status: 2, stderr: expect.stringContaining('only once') })
+})
+
+test('a path in --source-option is relative to the working folder', async () => {
+  const at = folderWith({ 'a.csv': 'id\n1\n2,3\n', 'spec.yaml': 'target: t\nsource: a.csv\nwrite: {}' })
+  const here = folderWith({})
+  const cwd = vi.spyOn(process, 'cwd').mockReturnValue(here())
+  try {
+    await lakemerge(['run', at('spec.yaml'), '--source-option', 'badRecordsPath=bad'])
+    expect(readdirSync(here())).toEqual(['bad'])
+    await lakemerge(['init', at('a.csv'), '--output', at('b.yaml'), '--source-option', 'badRecordsPath=bad'])
+    expect((await lakemerge(['run', at('b.yaml')])).status).toBe(0)
+    expect(readdirSync(at())).not.toContain('bad')
+  } finally {
+    cwd.mockRestore()
   }
 })

@@ -27,3 +27,17 @@ test('a wrong call exits with 2, and a failure with 1', async () => {
   })
   expect(await lakemerge(['sql', 'SELECT 1 +'])).toMatchObject({ status: 1, stderr: expect.stringContaining('^') })
 })
+
+test.each([
+  "SELECT * FROM 's3://key:hunter2/x@bucket/t'",
+  'DELETE FROM delta.`az://box/t?sv=1&sig=hunter2`',
+  "SELECT 1 FROM delta.`t` x 's3://key:hunter2@bucket/t'",
+])('an error does not repeat the credential in %s', async (script) => {
+  const { status, stderr } = await lakemerge(['sql', script])
+  expect(status).toBe(1)
+  expect(stderr).not.toContain('hunter2')
+})
+
+test('an error in a script gives its line', async () => {
+  expect((await lakemerge(['sql', 'SELECT 1;\nSELECT nope'])).stderr).toContain('at line 2:8')
+})

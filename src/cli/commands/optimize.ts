@@ -1,7 +1,7 @@
 import type { Command } from 'commander'
 import { pick } from '../../api/arguments.js'
 import { locationOfPath } from '../../storage/location.js'
-import { addCommand, pairs, type SharedFlags, withMemoryLimit, withTimeZone } from '../flags.js'
+import { addCommand, once, pairs, type SharedFlags, withMemoryLimit, withTimeZone } from '../flags.js'
 import { counted } from '../output/printable.js'
 import { unchangedText } from '../output/result.js'
 import { runOptionsOf } from '../spec-flags.js'
@@ -14,7 +14,7 @@ type OptimizeFlags = SharedFlags & Partial<Readonly<Record<(typeof KEYS)[number]
 export function addOptimize(program: Command, terminal: Terminal): void {
   const example = `optimize tables/orders --where "day >= '2026-01-01'"`
   const command = addCommand(program, 'optimize <table>', 'join small files, and purge deletion vectors', example)
-    .option('--where <condition>', 'only the partitions for which this holds')
+    .option('--where <condition>', 'only the partitions for which this holds', once)
     .option('--var <name=value>', 'a value for :name in the condition (repeatable)', pairs)
     .option('--target-file-size <size>', "the size to aim at (default: the table's delta.targetFileSize, or 128MiB)")
     .option('--user-metadata <text>', "a note for the table's history")

@@ -1,7 +1,7 @@
 import { type Command, Option } from 'commander'
 import { pick } from '../../api/arguments.js'
 import type { ReadOptions } from '../../api/options.js'
-import { addCommand, nameList, pairs, type SharedFlags, wholeNumber, withTimeZone } from '../flags.js'
+import { addCommand, nameList, once, pairs, type SharedFlags, wholeNumber, withTimeZone } from '../flags.js'
 import { isTable, ROWS_IN_A_TABLE, type RowFlags, withRowFormat } from '../row-flags.js'
 import { runOptionsOf } from '../spec-flags.js'
 import type { Terminal } from '../terminal.js'
@@ -31,7 +31,7 @@ export function addShow(program: Command, terminal: Terminal): void {
   const example = 'show tables/customers --where "is_current" --columns customer_id,city --format csv'
   const bound = (flags: string, help: string): Option => new Option(flags, help).implies({ readChangeFeed: true })
   withRowFormat(withTimeZone(addCommand(program, 'show <table>', "print a table's rows", example)), terminal)
-    .option('--where <condition>', 'only the rows for which this holds')
+    .option('--where <condition>', 'only the rows for which this holds', once)
     .option('--var <name=value>', 'a value for :name in the condition (repeatable)', pairs)
     .option('--columns <names>', 'only these columns, separated by commas', nameList)
     .option('--limit <count>', `at most this many rows (default: ${ROWS_IN_A_TABLE} as a table, else all)`, wholeNumber)

@@ -2,7 +2,7 @@ import { readFile } from 'node:fs/promises'
 import type { Command } from 'commander'
 import { LakemergeError, messageOf } from '../../../dsl/errors.js'
 import type { Result } from '../../api/results.js'
-import { addCommand, pairs, type SharedFlags, withMemoryLimit, withTimeZone } from '../flags.js'
+import { addCommand, once, pairs, type SharedFlags, withMemoryLimit, withTimeZone } from '../flags.js'
 import { resultLines } from '../output/result.js'
 import { isTable, type RowFlags, withRowFormat } from '../row-flags.js'
 import { runOptionsOf } from '../spec-flags.js'
@@ -14,7 +14,7 @@ export function addSql(program: Command, terminal: Terminal): void {
   const example = `sql "SELECT name FROM 'tables/customers' WHERE city = :city" --var city=Oslo`
   const command = addCommand(program, 'sql [statements]', 'run SQL statements, separated by semicolons', example)
   withRowFormat(withMemoryLimit(withTimeZone(command)), terminal)
-    .option('--file <script>', 'read the statements from this file')
+    .option('--file <script>', 'read the statements from this file', once)
     .option('--var <name=value>', 'a value for :name (repeatable)', pairs)
     .action(async (text: string | undefined, flags: SqlFlags) => {
       if ((text === undefined) === (flags.file === undefined))

@@ -1,6 +1,7 @@
 import { dirname, isAbsolute, join, relative, sep } from 'node:path'
 import { LakemergeError } from '../../../dsl/errors.js'
 import { suggest } from '../../../dsl/nearest.js'
+import { resolvePathOptions } from '../../../dsl/spec/path-options.js'
 import { type Field, findField } from '../../../dsl/types.js'
 import type { RunOptions } from '../../api/options.js'
 import { startRun } from '../../api/start-run.js'
@@ -29,7 +30,7 @@ export async function writeSpec(
 ): Promise<Proposal & { spec: string }> {
   const run = startRun(options)
   const source = locationOfPath(file)
-  const sourceOptions = choices.sourceOption ?? {}
+  const sourceOptions = resolvePathOptions(choices.sourceOption ?? {}, locationOfPath)
   const sample = await readSample(run, source, sourceOptions)
   if (sample.length === 0) {
     const hint = 'Give a file with some rows, from which the columns and their types can be told.'
@@ -60,7 +61,7 @@ export async function writeSpec(
     jsonSchema: fromSpec(jsonSchemaPath()),
     target,
     source: fromSpec(source) || '.',
-    sourceOptions,
+    sourceOptions: resolvePathOptions(sourceOptions, (path) => fromSpec(path) || '.'),
   }
   await save(run, spec, Buffer.from(specText({ ...draft, fields: sample.fields })), choices.force)
   return { spec, ...proposal }

@@ -8,7 +8,7 @@ export function errorText(error: LakemergeError, colors: Colors): string {
   const place = [file && shortPath(file), line, character].filter((part) => part !== undefined).join(':')
   return [
     `${colors.red(colors.bold(`error ${code}:`))} ${printableLines(message)}`,
-    ...(file === undefined ? [] : [`  at ${printable(place)}`]),
+    ...(place === '' ? [] : [`  at ${file === undefined ? 'line ' : ''}${printable(place)}`]),
     ...(excerpt?.split('\n').map((text) => `    ${printable(text.replaceAll('\t', ' '))}`) ?? []),
     `${colors.cyan('hint:')} ${printableLines(hint)}`,
   ].join('\n')
