@@ -102,7 +102,7 @@ function sectionStep(parts: readonly PatternPart[], pattern: string, locale: str
 function resolveDays({ y = 1970, G, M, d, D, E }: Found): number | undefined {
   const year = G === 0 ? 1 - y : y
   const days = D === undefined ? checkedDays(year, M ?? 1, d ?? 1) : daysOf(year, 1, D)
-  if (days === undefined || (E !== undefined && weekdayOf(days) !== E)) return undefined
+  if (days === undefined || days !== (days | 0) || (E !== undefined && weekdayOf(days) !== E)) return undefined
   if (D === undefined) return days
   const date = civilDate(days)
   return date.year === year && date.month === (M ?? date.month) && date.day === (d ?? date.day) ? days : undefined

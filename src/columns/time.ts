@@ -121,14 +121,19 @@ function fixedOffset(match: RegExpExecArray): number | undefined {
 
 function regionRules(zone: string): ZoneRules | undefined {
   if (!/^[A-Za-z][\w/+-]*$/.test(zone)) return undefined
+  let format: Intl.DateTimeFormat
   try {
-    new Intl.DateTimeFormat('en-US', { timeZone: zone })
+    format = new Intl.DateTimeFormat('en-US', { timeZone: zone, timeZoneName: 'longOffset' })
   } catch {
     return undefined
   }
-  // A Date spans fewer years than a timestamp.
-  const lookUp = (second: number): number =>
-    Math.round(tzOffset(zone, new Date(Math.max(-8e15, Math.min(8e15, second * 1000)))) * 60)
+  const lookUp = (second: number): number => {
+    // A Date spans fewer years than a timestamp.
+    const date = new Date(Math.max(-8e15, Math.min(8e15, second * 1000)))
+    const offset = Math.round(tzOffset(zone, date) * 60)
+    // tzOffset takes the sign from the hours, and so loses that of an offset such as -00:44:30.
+    return offset > 0 && offset < 3600 && format.format(date).includes('GMT-') ? -offset : offset
+  }
   const atMidnight = new Map<number, number>()
   const offsetOn = (day: number): number => {
     let offset = atMidnight.get(day)
