@@ -84,8 +84,7 @@ function columnOf(data: arrow.Data, type: types.DataType, name: string): Column 
     case 'fixed':
       return checkedDigits(fixedColumn(type, valuesOf(data, type, name), valid), name)
     case 'bytes':
-      if (Type[data.typeId].endsWith('View')) return columnFrom(type, [...new arrow.Vector([data])])
-      return checkedText(bytesColumn(type, offsetsOf(data), data.values, valid), name)
+      return checkedText(bytesOf(data, type, valid), name)
     case 'list':
       return listColumn(type, offsetsOf(data), columnOf(data.children[0], itemType(type), name), valid)
     case 'struct': {
@@ -93,6 +92,12 @@ function columnOf(data: arrow.Data, type: types.DataType, name: string): Column 
       return structColumn(type, length, children, valid)
     }
   }
+}
+
+function bytesOf(data: arrow.Data, type: types.DataType, valid: Uint8Array | null): BytesColumn {
+  if (!Type[data.typeId].endsWith('View')) return bytesColumn(type, offsetsOf(data), data.values, valid)
+  // Arrow's getter for text would drop a byte order mark, and replace bytes that are not UTF-8.
+  return columnFrom(type, [...new arrow.Vector([data.clone(new arrow.BinaryView())])]) as BytesColumn
 }
 
 function unstorable(column: string, what: string): LakemergeError {

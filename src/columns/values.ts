@@ -1,5 +1,4 @@
 /** Between columns and single values, for the work that cannot be done on whole columns. */
-import { limitExceeded } from '../../dsl/limits.js'
 import type { DataType, Value } from '../../dsl/types.js'
 import {
   allocateValues,
@@ -15,7 +14,7 @@ import {
   nullColumn,
   structColumn,
 } from './column.js'
-import { MAX_COLUMN_BYTES, take } from './take.js'
+import { checkColumnSize, take } from './take.js'
 
 export type ValueReader = (row: number) => Value
 
@@ -129,7 +128,7 @@ function bytesFrom(type: DataType, values: readonly Value[], valid: Uint8Array |
     if (values[row] !== null) size += Buffer.byteLength(values[row] as string | Uint8Array)
     offsets[row + 1] = size
   }
-  if (size > MAX_COLUMN_BYTES) throw limitExceeded('The size in bytes of one column of a batch', MAX_COLUMN_BYTES)
+  checkColumnSize(size)
   const bytes = new Uint8Array(size)
   const writer = Buffer.from(bytes.buffer)
   for (let row = 0; row < values.length; row++) {
