@@ -55,14 +55,22 @@ function textAbove(text: Uint8Array): Uint8Array | undefined {
 }
 
 /** What can be believed of another writer's statistics. */
-export function trusted(leaf: StoredLeaf, statistics: ChunkStatistics, createdBy: string): ChunkStatistics {
+export function trusted(
+  leaf: StoredLeaf,
+  statistics: ChunkStatistics,
+  createdBy: string,
+  isNested: boolean,
+): ChunkStatistics {
   if (createdBy === CREATED_BY) return statistics
   const { min, max, nullCount } = statistics
-  const count = { nullCount: nullCount !== undefined && nullCount >= 0 ? nullCount : undefined }
+  const isParquetMr = createdBy.startsWith('parquet-mr')
+  // Writers disagree on whether a null struct counts as a null of its fields.
+  const isCounted = nullCount !== undefined && nullCount >= 0 && (!isNested || isParquetMr)
+  const count = { nullCount: isCounted ? nullCount : undefined }
   // Arrow's writers have compared the bytes of decimals wrongly, and leave NaN out of a maximum.
   const isDecimalBytes = leaf.type.kind === 'decimal' && rawType(leaf).kind === 'binary'
   const isDoubtful = leaf.physical === 'int96' || leaf.form === 'unsigned' || leaf.form === 'half'
-  if (!hasOrder(leaf) || isDoubtful || (isDecimalBytes && !createdBy.startsWith('parquet-mr'))) return count
+  if (!hasOrder(leaf) || isDoubtful || (isDecimalBytes && !isParquetMr)) return count
   return { ...count, min, max: isFloating(leaf.type) ? undefined : max }
 }
 

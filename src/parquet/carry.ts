@@ -30,9 +30,11 @@ export function carryColumn(
       return encodeOnPool(target, applyPatch(nullColumn(target.type, rowCount), patch))
     }
     const isById = fieldIdOf(wanted) !== undefined
+    // The parts of a variant have no ids, and writers differ in their order.
+    const isSameField = (left: Stored, right: Stored): boolean =>
+      isById && right.id !== undefined ? left.id === right.id : left.name === right.name
     const hasLayout =
-      sameLayout(stored, target, (left, right) => (isById ? left.id === right.id : left.name === right.name)) &&
-      !leavesOf(stored).some((leaf) => reader.isRebased(leaf))
+      sameLayout(stored, target, isSameField) && !leavesOf(stored).some((leaf) => reader.isRebased(leaf))
     const old = await reader.load(group, hasLayout ? stored : prune(stored, wanted.type, wanted.name))
     if (hasLayout && patch.rows.length === 0) return old.chunks.map((chunk) => intact(chunk))
     const own = { rows: patch.rows.slice(), values: trimmed(patch.values) }

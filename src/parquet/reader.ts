@@ -79,14 +79,13 @@ export class ParquetReader {
       level = stored.kind === 'struct' ? stored.children : []
     }
     if (stored?.kind !== 'leaf') return { rowCount }
-    const { min, max, nullCount } = this.#statistics(group, stored)
+    const { min, max, nullCount } = this.#statistics(group, stored, along.length > 1)
     const hasBounds = sameType(stored.type, along[along.length - 1].type) && !this.isRebased(stored)
-    // Writers disagree on whether a null struct counts as a null of its fields.
-    return rangeOf(stored, { ...(hasBounds && { min, max }), ...(along.length === 1 && { nullCount }) }, rowCount)
+    return rangeOf(stored, { ...(hasBounds && { min, max }), nullCount }, rowCount)
   }
 
-  #statistics(group: number, leaf: StoredLeaf): ChunkStatistics {
-    return trusted(leaf, this.rowGroups[group].chunks[leaf.index].statistics, this.footer.createdBy)
+  #statistics(group: number, leaf: StoredLeaf, isNested: boolean): ChunkStatistics {
+    return trusted(leaf, this.rowGroups[group].chunks[leaf.index].statistics, this.footer.createdBy, isNested)
   }
 
   isRebased(leaf: StoredLeaf): boolean {
@@ -99,7 +98,7 @@ export class ParquetReader {
       const chunk = chunks[leaf.index]
       const bytes = await this.input.load(chunk, this.footer.createdBy)
       // The bounds are copied out of the footer, which must not follow the chunk to a worker.
-      const { min, max, nullCount } = this.#statistics(group, leaf)
+      const { min, max, nullCount } = this.#statistics(group, leaf, leaf !== stored)
       return {
         ...chunk,
         bytes,

@@ -1,13 +1,16 @@
-import { readFileSync } from 'node:fs'
+import { readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import fc from 'fast-check'
 import { parquetReadObjects } from 'hyparquet'
 import { expect, test } from 'vitest'
-import { DOUBLE, field, INTEGER, LONG, STRING, structType } from '../../dsl/types.js'
+import { BINARY, DOUBLE, field, INTEGER, LONG, STRING, structType, VARIANT } from '../../dsl/types.js'
 import { compareValues } from '../../src/columns/compare.js'
 import { columnFrom, valuesOf } from '../../src/columns/values.js'
+import { encodeColumn } from '../../src/parquet/encode.js'
+import { CREATED_BY, MAGIC, serializeFooter } from '../../src/parquet/footer.js'
 import { conform } from '../../src/parquet/projection.js'
 import { ParquetReader } from '../../src/parquet/reader.js'
+import { storedColumns } from '../../src/parquet/stored.js'
 import { readWithWasm } from '../../src/parquet/wasm.js'
 import { ParquetWriter } from '../../src/parquet/writer.js'
 import { newRun } from '../../src/run/run.js'
@@ -16,6 +19,7 @@ import { anyRows, batchOf } from '../support/random-columns.js'
 import { scratch } from '../support/scratch.js'
 
 const run = newRun(openStorage())
+const withId = (each, id) => ({ ...each, metadata: { 'parquet.field.id': id } })
 
 async function written(location, fields, rows) {
   const writer = new ParquetWriter(run, location, fields)
@@ -100,7 +104,6 @@ test('another reader agrees on a file of several row groups and pages', async ()
 })
 
 test('fields are found by name or id, widened, and null where the file lacks them', async () => {
-  const withId = (each, id) => ({ ...each, metadata: { 'parquet.field.id': id } })
   const fields = [withId(field('n', INTEGER), 1), field('s', structType([field('a', INTEGER), field('b', STRING)]))]
   const { reader } = await written(join(scratch(), 'a.parquet'), fields, [
     [1, [2, 'x']],
@@ -145,4 +148,51 @@ test('a patch of many different values keeps the bounds exact, whether or not it
       least.map((min, i) => [min, greatest[i]].map(String)),
     )
   }
+})
+
+test("a variant that is found by id is copied with its parts in their places, though Spark's order is not ours", async () => {
+  const folder = scratch()
+  const [metadata, value] = [Uint8Array.of(1, 0, 0), Uint8Array.of(12, 42)]
+  const parts = structType([field('value', BINARY), field('metadata', BINARY)])
+  const [stored] = storedColumns([withId(field('v', parts), 1)])
+  const sparks = { ...stored, children: stored.children.map((child) => ({ ...child, optional: false })) }
+  let end = MAGIC.length
+  const chunks = encodeColumn(sparks, columnFrom(parts, [[value, metadata]])).map((chunk) => {
+    end += chunk.bytes.length
+    return { ...chunk, start: end - chunk.bytes.length, size: chunk.bytes.length, dictionarySize: 0 }
+  })
+  const footer = serializeFooter([sparks], [{ firstRow: 0, rowCount: 1, chunks }])
+  const location = join(folder, 'old.parquet')
+  writeFileSync(location, Buffer.concat([MAGIC, ...chunks.map(({ bytes }) => bytes), footer]))
+
+  const fields = [withId(field('v', VARIANT), 1)]
+  const writer = new ParquetWriter(run, join(folder, 'new.parquet'), fields)
+  await writer.copy({ reader: await ParquetReader.open(run, { location }), group: 0 }, fields, () => [])
+  const copy = await ParquetReader.open(run, (await writer.close()).file)
+  expect(rowsOf(await copy.read(0, fields))).toEqual([[[metadata, value]]])
+})
+
+test.each([
+  [CREATED_BY, 1],
+  ['parquet-mr version 1', 1],
+  ['DuckDB', undefined],
+])('of a field in a struct, the null count by %s is read and copied as %s', async (createdBy, nullCount) => {
+  const folder = scratch()
+  const location = join(folder, 'old.parquet')
+  const inner = field('a', INTEGER)
+  const fields = [field('s', structType([inner])), field('n', INTEGER)]
+  await written(location, fields, [
+    [[1], null],
+    [null, 2],
+  ])
+  const bytes = readFileSync(location)
+  bytes.write(createdBy.padEnd(CREATED_BY.length), bytes.indexOf(CREATED_BY), CREATED_BY.length)
+  writeFileSync(location, bytes)
+  const reader = await ParquetReader.open(run, { location })
+  const writer = new ParquetWriter(run, join(folder, 'new.parquet'), fields)
+  await writer.copy({ reader, group: 0 }, fields, () => [])
+  const { range } = await writer.close()
+  expect(range(['s', 'a'])).toEqual({ min: 1, max: 1, nullCount, rowCount: 2 })
+  expect(reader.range(0, [fields[0], inner])).toEqual(range(['s', 'a']))
+  expect(range(['n']).nullCount).toBe(1)
 })
