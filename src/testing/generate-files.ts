@@ -4,7 +4,7 @@ import { checkedOptions } from '../../dsl/spec/check.js'
 import type { JobSpec } from '../../dsl/spec/job-spec.js'
 import { parseSpec } from '../../dsl/spec/parse.js'
 import type { Spec } from '../../dsl/spec/spec.js'
-import { escapeVariables } from '../../dsl/spec/variables.js'
+import { escapeVariables, fillVariables } from '../../dsl/spec/variables.js'
 import { findField, sameName } from '../../dsl/types.js'
 import { newRun, type Run } from '../run/run.js'
 import { joinLocation, locationOfPath } from '../storage/location.js'
@@ -21,11 +21,14 @@ const TABLE_OPTIONS = ['kind', 'keys', 'sequenceBy', 'snapshots'] as const
 export async function generateFiles(options: GenerateOptions): Promise<Generated> {
   try {
     const { spec: given } = checkedOptions(generateShape, options, 'generateFiles')
-    const spec = given === undefined ? undefined : parseSpec(given, locationOfPath)
+    const spec = given === undefined ? undefined : parseSpec(fillVariables(given, new Map()), locationOfPath)
     const { storage, ...settings } = spec?.settings ?? {}
     return await generateIn(newRun(openStorage(storage), { ...settings, signal: options.signal }), spec, options)
   } catch (error) {
-    throw error instanceof LakemergeError ? error : internalError(`Unexpected failure: ${messageOf(error)}`, error)
+    if (!(error instanceof LakemergeError)) throw internalError(`Unexpected failure: ${messageOf(error)}`, error)
+    if (error.code !== 'MISSING_VARIABLE') throw error
+    const hint = 'Write the value in the spec: generateFiles takes no variables.'
+    throw new LakemergeError(error.code, error.message, { hint, cause: error })
   }
 }
 

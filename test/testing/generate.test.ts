@@ -198,6 +198,13 @@ test.each<[Partial<GenerateOptions>, RegExp]>([
   [{ spec: { target: 't', source: 's.csv', scd1: { keys: 'id' } }, kind: 'scd2' }, /exclude each other/],
 ])('%j is refused', (options, message) => expect(generate(options)).rejects.toThrow(message))
 
+test.each([{ validTo: `\${end}` }, { deleteWhen: 'name = :gone' }])('the variable in %j is refused', (options) =>
+  expect(generate({ spec: { target: 't', source: 's.csv', scd2: { keys: 'id', ...options } } })).rejects.toMatchObject({
+    code: 'MISSING_VARIABLE',
+    hint: expect.stringContaining('generateFiles takes no variables'),
+  }),
+)
+
 test('a folder that holds files is left alone', async () => {
   const out = scratch()
   writeFileSync(join(out, 'expected.csv'), 'mine')
