@@ -209,14 +209,12 @@ export class Placement {
     return order < 0 && this.#keepsCarried(event.values, state.values)
   }
 
-  /** Whether the version of `state` is sure to go on through the moment of `known[first]`, whatever its outcome. */
-  #continuesAt(known: Event[], first: number, state: Event): boolean {
-    for (let i = first; i < known.length && this.#pool.compareMoments(known[i].at, known[first].at) === 0; i++) {
-      const { kind, values } = known[i]
-      const keepsTracked = isPartial(kind) ? this.#keepsTracked : this.#hasSameTracked
-      if (isDead(kind) || !keepsTracked(values, state.values)) return false
-    }
-    return first < known.length
+  /** Whether the version of `state` is sure to go on through the moment of `known[at]`. A tie might yet end it. */
+  #continuesAt(known: Event[], at: number, state: Event): boolean {
+    const [event, following] = [known.at(at), known.at(at + 1)]
+    if (event === undefined || isDead(event.kind)) return false
+    if (following !== undefined && this.#pool.compareMoments(following.at, event.at) === 0) return false
+    return (isPartial(event.kind) ? this.#keepsTracked : this.#hasSameTracked)(event.values, state.values)
   }
 
   #rowShows({ kind, values, at }: Event, summary: Event): boolean {

@@ -89,12 +89,13 @@ export function parsed(sql: string, type: DataType, column: string, isInferred =
 }
 
 /** The counterpart of `fitColumn`. */
-export function fitted(sql: string, from: DataType, { name: column, type: to }: Field, identifies: boolean): string {
-  if (sameType(from, to) || from.kind === 'void' || layoutOf(to) !== 'fixed') return assigned(sql, from, to)
-  if (from.kind === 'string') return parsed(sql, to, column)
-  const value = cast(sql, from, to)
-  if (!identifies && isFloating(from) && isFloating(to)) return value
-  return caseOf([[`try_cast(${value} AS ${typeToSql(from)}) <=> ${sql}`, value]], misfit(sql, to, column))
+export function fitted(sql: string, source: DataType, { name: column, type }: Field, identifies: boolean): string {
+  return assigned(sql, source, type, (given, from, to) => {
+    const value = cast(given, from, to)
+    if (layoutOf(to) !== 'fixed' || (!identifies && isFloating(from) && isFloating(to))) return value
+    if (from.kind === 'string') return parsed(given, to, column)
+    return caseOf([[`try_cast(${value} AS ${typeToSql(from)}) <=> ${given}`, value]], misfit(given, to, column))
+  })
 }
 
 /** Spark can neither compare nor sort maps and variants. */

@@ -168,9 +168,22 @@ function statesOf(entity: Entity, options: ModelOptions): Event[] {
   let before: ModelRow | null = null
   return settle(entity, options).map(({ sequence, row }) => {
     const gaps = Object.keys(row ?? {}).filter((name) => row?.[name] === null && fills(name))
-    before = row && { ...row, ...pick(before ?? {}, gaps) }
+    const filled = row && { ...row, ...pick(before ?? {}, gaps) }
+    if (!filled || !before || !leavesNoTrace(filled, before, options)) before = filled
     return { sequence, row: before }
   })
+}
+
+/** Without a sequence nothing is remembered, so a later null cannot take a value that `untracked: keep` passed over. */
+function leavesNoTrace(row: ModelRow, before: ModelRow, options: ModelOptions): boolean {
+  if (options.kind !== 'scd2' || options.untracked !== 'keep' || listOf(options.sequenceBy).length > 0) return false
+  return isSameVersion(row, before, options)
+}
+
+function isSameVersion(a: ModelRow, b: ModelRow, { track, trackExcept, sequenceBy }: Scd2Options): boolean {
+  const untracked = [...listOf(sequenceBy), ...listOf(trackExcept)]
+  const tracked = listOf(track ?? Object.keys(a).filter((name) => !untracked.includes(name)))
+  return same(pick(a, tracked), pick(b, tracked))
 }
 
 function rowsOf(states: readonly Event[], options: ModelOptions): ModelRow[] {
@@ -184,15 +197,12 @@ const FLAGS = { 'true/false': [false, true], '0/1': [0, 1], 'Y/N': ['N', 'Y'] } 
 
 function scd2Rows(states: readonly Event[], options: Scd2Options): ModelRow[] {
   const { validFrom = 'valid_from', validTo = 'valid_to', currentFlag = 'is_current', firstFlag = null } = options
-  const untracked = [...listOf(options.sequenceBy), ...listOf(options.trackExcept)]
-  const tracked = (row: ModelRow): ModelRow =>
-    pick(row, listOf(options.track ?? Object.keys(row).filter((name) => !untracked.includes(name))))
   const versions: { row: ModelRow; from: unknown; to?: unknown }[] = []
   // Events that share the first sequence value are one moment, of which only the outcome counts.
   for (const moment of runsOf(states, (a, b) => compare(a.sequence[0], b.sequence[0]) === 0)) {
     const { sequence, row } = moment[moment.length - 1]
     const open = versions.find(({ to }) => to === undefined)
-    if (open && row && same(tracked(open.row), tracked(row))) {
+    if (open && row && isSameVersion(open.row, row, options)) {
       if (options.untracked !== 'keep') open.row = row
       continue
     }

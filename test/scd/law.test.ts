@@ -1,5 +1,6 @@
 import fc from 'fast-check'
-import { expect, test } from 'vitest'
+import { expect, onTestFinished, test, vi } from 'vitest'
+import { Placement } from '../../src/scd/placement.js'
 import { modelBatches, modelTable } from '../../src/testing/model.js'
 import { MemoryTable } from '../support/memory-table.js'
 import { sortedRows } from '../support/sorted-rows.js'
@@ -119,6 +120,74 @@ test('once events are forgotten, a late one is placed rightly or refused', { tim
     }
   })
   await fc.assert(property, { seed: SEED, numRuns: Math.ceil(CASES / 2) })
+})
+
+/** A refusal ends a whole run. This lets the run go on without the key, so that one table can try many keys. */
+function passOverRefusedKeys() {
+  const refused = new Set<unknown>()
+  const { bySequence } = Placement.prototype
+  const spy = vi.spyOn(Placement.prototype, 'bySequence').mockImplementation(function (known, incoming) {
+    try {
+      return bySequence.call(this, known, incoming)
+    } catch (error) {
+      if (error.code !== 'LATE_EVENT') throw error
+      refused.add(error.key.id)
+      return known
+    }
+  })
+  onTestFinished(() => spy.mockRestore())
+  return refused
+}
+
+test('the same holds for many keys whose events are close and alike', { timeout: 0 }, async () => {
+  const refused = passOverRefusedKeys()
+  const alikeRow = joined(anyRow, fc.record({ b: fc.constant(1), seq: either(1, 2, 3, 4), tie: either(0, 1, 2) }))
+  const lives = fc.tuple(fc.array(alikeRow, { minLength: 8, maxLength: 8 }), deliveries)
+  const cases = fc.sample(fc.tuple(sequenced, either('12 hours', '36 hours')), {
+    seed: SEED,
+    numRuns: Math.min(CASES / 16, 300),
+  })
+  for (const [i, [options, remember]] of cases.entries()) {
+    const table = tableFor({ ...options, remember })
+    const keys = fc.sample(lives, { seed: SEED + i, numRuns: 250, unbiased: true }).map(([rows, delivery], id) =>
+      batchesOf(
+        withoutConflicts(
+          rows.map((row) => ({ ...row, id })),
+          options,
+        ),
+        delivery,
+      ),
+    )
+    const applied: object[] = []
+    for (let day = 0; day < 4; day++) {
+      const batch = keys.flatMap((batches) => (batches[day] ?? []).slice(0, day === 0 ? 4 : 1))
+      table.settings = { now: BigInt(20_000 + day) * DAY }
+      refused.clear()
+      await table.apply(batch)
+      applied.push(...batch.filter(({ id }) => !refused.has(id)))
+    }
+    await expectRows(table, modelTable(applied, forModel(options)))
+  }
+})
+
+test('without a sequence, a null does not take a value that was passed over', async () => {
+  const options = {
+    kind: 'scd2',
+    keys: ['id'],
+    track: ['a'],
+    untracked: 'keep',
+    ignoreNullUpdates: true,
+    except: ['op', 'b', 'seq', 'tie'],
+  }
+  const table = tableFor(options)
+  const batches = [
+    ['x', 'p'],
+    ['x', 'q'],
+    ['y', null],
+  ].map(([a, note], effectiveAt) => ({ rows: [{ id: 1, a, note }], effectiveAt }))
+  for (const { rows, effectiveAt } of batches) await table.apply(rows, { effectiveAt })
+  expect((await table.rows()).map(({ note }) => note)).toEqual(['p', 'p'])
+  await expectRows(table, modelBatches(batches, forModel(options)))
 })
 
 test('batches without a sequence follow the model, and the same moment corrects one', { timeout: 0 }, async () => {

@@ -3,6 +3,7 @@ import { type Field, findField, isFloating } from '../../../dsl/types.js'
 import { layoutOf } from '../../columns/column.js'
 import { bindCondition } from '../../evaluate/bind.js'
 import type { Transaction } from '../../log/transaction.js'
+import { overwritesUntracked } from '../../scd/layout.js'
 import { checkAssignable } from '../../table/assign.js'
 import { raise } from '../checks.js'
 import { fitted } from '../convert.js'
@@ -133,7 +134,10 @@ export function batchQuery(terms: Terms, table: string | undefined, scope: strin
 /** Leaves out each key whose one event repeats its one open row, as `Lookup` does. */
 function withoutSettled(terms: Terms, steps: Steps, table: string): string {
   const { interval, storedSequence, spec } = terms.layout
-  if (!terms.areTiesStored) return EVENTS
+  const goesByStart = terms.isSequenced && interval !== undefined && !storedSequence[0]
+  // The row may show the values of a later event than that of its start.
+  const hidesStart = goesByStart && spec.missing === 'keep' && overwritesUntracked(terms.layout)
+  if (!terms.areTiesStored || hidesStart) return EVENTS
   const count = `count(*) ${terms.over()} AS _lm_count`
   const start = interval ? [`${nameOf(interval.from)} AS _lm_start`] : []
   const rows = `FROM ${table} AS target LEFT SEMI JOIN ${EVENTS} AS given ON ${terms.sameKey('target', 'given')}`
@@ -148,7 +152,6 @@ function withoutSettled(terms: Terms, steps: Steps, table: string): string {
     sameIn(terms.attributes, 'counted', 'open_rows'),
   ]
   // An equal event at a later moment has to be remembered, except in a snapshot.
-  if (terms.isSequenced && interval && !storedSequence[0])
-    repeats.push(`_lm_at ${spec.missing === 'delete' ? '>=' : '='} _lm_start`)
+  if (goesByStart) repeats.push(`_lm_at ${spec.missing === 'delete' ? '>=' : '='} _lm_start`)
   return steps.add('unsettled', `SELECT * FROM counted LEFT ANTI JOIN open_rows\nON ${repeats.join('\n  AND ')}`)
 }

@@ -71,10 +71,7 @@ function afterEdits(terms: Terms, steps: Steps): string {
   const isSummary = '_lm_is_edited AND _lm_is_reach'
   const ifSummary = (then: string, column: string): string => `CASE WHEN ${isSummary} THEN ${then} ELSE ${column} END`
   // The summary of SCD1 and SCD3 lies at the row's sequence, if that is the later one.
-  const isRowLater = terms.sequence.reduceRight((rest, column) => {
-    const seed = `_lm_seed.${column}`
-    return `(${seed} > ${column} OR ${seed} IS NOT NULL AND ${column} IS NULL OR (${seed} <=> ${column}) AND ${rest})`
-  }, 'false')
+  const isRowLater = terms.precedes('', '_lm_seed')
   const moved = terms.sequence.map(
     (column) => `CASE WHEN ${isSummary} AND ${isRowLater} THEN _lm_seed.${column} ELSE ${column} END`,
   )

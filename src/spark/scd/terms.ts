@@ -88,6 +88,14 @@ export class Terms {
     return ['_lm_at DESC', bit(IS_HORIZON), ...this.sequence.slice(1).map((tie) => `${tie} DESC`)]
   }
 
+  /** Whether one event's sequence lies before another's, with nulls first. A side is a struct, or empty for the row. */
+  precedes(left: string, right: string): string {
+    return this.sequence.reduceRight((rest, column) => {
+      const [a, b] = [left, right].map((side) => (side === '' ? column : `${side}.${column}`))
+      return `(${a} < ${b} OR ${a} IS NULL AND ${b} IS NOT NULL OR (${a} <=> ${b}) AND ${rest})`
+    }, 'false')
+  }
+
   sameKey(left: string, right: string): string {
     return sameIn(this.keys, left, right)
   }

@@ -205,6 +205,44 @@ export const OPERATIONS: Record<string, (twins: Twins) => Promise<unknown>> = {
     await twins.fail({ source: rows(schema, { id: 1, name: 'b', at: Number.NaN }), scd2: byAt }, 'INVALID_VALUE')
   },
 
+  async 'late events that may change what is forgotten'({ engine }) {
+    const events = (text: string) =>
+      rows(
+        'id INT, v STRING, note STRING, at INT, tie INT',
+        ...text.split(' ').map((each) => {
+          const [v, note, at, tie = 0] = each.split(/[/@.]/)
+          return { id: v === 'z' ? 2 : 1, v: v || null, note: note || null, at: Number(at), tie: Number(tie) }
+        }),
+      )
+    const cases: [string, object, string, string][] = [
+      ['scd2', { ignoreNullUpdates: true }, 'a/p@1 a/@5', 'a/q@3'],
+      ['scd2', { untracked: 'keep' }, 'a/p@1.1 a/p@5', 'a/q@1.2'],
+      ['scd2', {}, 'a/p@1 a/q@3 a/r@5 a/s@5.1', 'b/p@5.2'],
+      ['scd3', { ignoreNullUpdates: true, changedAt: 'changed' }, 'a/p@5 a/p@6', '/p@1'],
+    ]
+    for (const [kind, options, forgotten, late] of cases) {
+      const twins = new Twins(engine, 'remote')
+      const job = { [kind]: { keys: ['id'], sequenceBy: ['at', 'tie'], track: ['v'], remember: '0.001 s', ...options } }
+      for (const text of [forgotten, 'z/z@1']) await twins.prepare({ ...job, source: events(text) })
+      await twins.fail({ ...job, source: events(late) }, 'LATE_EVENT')
+    }
+  },
+
+  async 'a value within a struct has to fit exactly'(twins) {
+    const holding = (type: string, n: number) => ({
+      source: rows(`id INT, s STRUCT<n: ${type}>`, { id: 1, s: { n } }),
+      scd1: { keys: ['id'] },
+    })
+    await twins.prepare(holding('INT', 1))
+    const typed = async (n: number) => {
+      const source = join(twins.folder, String(n))
+      await run(source, holding('DOUBLE', n))
+      return { ...holding('DOUBLE', n), source }
+    }
+    await twins.fail(await typed(2.5), 'INVALID_VALUE')
+    await twins.run(await typed(2))
+  },
+
   async 'an SCD2 table of another tool, with a broken key and an empty interval'(twins) {
     const schema = 'id BIGINT, name STRING, note STRING, valid_from INT, valid_to INT, is_current STRING'
     const version = (id: number, name: string, from: number, to: number | null) => ({

@@ -33,6 +33,14 @@ export const KINDS: Record<string, { scd1?: object; scd2?: object; scd3?: object
   'SCD3, no sequence': { scd3: { ...unsequenced, track: ['a'], changedAt: 'changed', ignoreNullUpdates: ['a'] } },
   'SCD2, forgetting': { scd2: { ...changes, ...forgetting, track: ['a'], ignoreNullUpdates: ['c'] } },
   'SCD3, forgetting': { scd3: { ...changes, ...forgetting, track: ['a'], changedAt: 'changed' } },
+  'SCD2, forgetting ties': { scd2: { ...tied, ...forgetting, track: ['a'], ignoreNullUpdates: true } },
+  'SCD2, forgetting, untracked kept': {
+    scd2: { ...tied, ...forgetting, track: ['a'], untracked: 'keep', ignoreNullUpdates: ['c'] },
+  },
+  'SCD3, forgetting ties': {
+    scd3: { ...tied, ...forgetting, track: ['a'], changedAt: 'changed', ignoreNullUpdates: true },
+  },
+  'SCD2, snapshots with ties': { scd2: { ...tied, track: ['a', 'b'], missing: 'delete' } },
   'SCD2, edited by others': { scd2: { ...tied, track: ['a', 'b'], ignoreNullUpdates: ['b'] }, edits: true },
   'SCD3, edited by others': { scd3: { ...changes, track: ['a'] }, edits: true },
 }
