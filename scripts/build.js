@@ -16,7 +16,6 @@ const BUNDLED = [
   '@date-fns/tz',
   'chevrotain',
   'commander',
-  'date-fns',
   'fastest-levenshtein',
   'hyparquet',
   'hyparquet-writer',
@@ -31,7 +30,7 @@ const external = Object.keys({ ...dependencies, ...peerDependencies }).filter((n
 
 /** A group takes along what it imports, unless an earlier group has that. The bundler splits the rest as it sees fit. */
 const GROUPS = {
-  start: ['api/delta-table', 'api/run-spec', 'api/sql', 'api/stream-spec'],
+  start: ['api/delta-table', 'api/run-spec', 'api/sql', 'api/stream-spec', '../dsl/spec/path-options'],
   parser: ['../dsl/spec/expression'],
   engine: ['api/dispatch', 'sources/formats/parquet/format'],
   scd: ['scd/plan'],

@@ -101,6 +101,9 @@ const MILLISECONDS = new Map(
 export function durationAt(input: string | number | bigint, path: SpecPath): number {
   const text = String(input).trim().toLowerCase()
   if (text === 'forever') return Number.POSITIVE_INFINITY
+  if (/\d ?M$/.test(String(input).trim())) {
+    throw specError(path, `In "${pathText(path)}", M may mean minutes or months.`, 'Write the unit out.')
+  }
   const [, amount, unit] = /^(?:interval )?(\d{1,15}(?:\.\d+)?) ?([a-z]+)$/.exec(text) ?? []
   const length = MILLISECONDS.get(unit?.length > 3 ? unit.replace(/s$/, '') : unit)
   if (length !== undefined) return Math.round(Number(amount) * length)

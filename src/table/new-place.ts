@@ -10,6 +10,8 @@ const HIDDEN = /(^|\/)[_.]/
 const UNCOMMITTED = /(^|\/)part-\d+-[0-9a-f-]{36}\.c000\.[^/]*parquet$/
 /** What a run on a cluster has left, if it was killed or is creating the same table. */
 const STAND_IN = /^spark-[0-9a-f]{12}\//
+/** Its data files may have the names of uncommitted ones. Our vacuum spares them, but that of other engines need not. */
+const OTHER_TABLE = /^(?:[^_.][^/]*\/)+_delta_log\//
 /** Spark gives plain Parquet files such names too, and leaves one of these beside them. */
 const FINISHED_JOB = /(^|\/)(_SUCCESS$|_committed_\d+$|_spark_metadata\/)/
 
@@ -35,7 +37,7 @@ async function fileAtRisk(run: Run, location: string): Promise<string | undefine
   for await (const file of run.storage.list(location, { recursive: true })) {
     const path = relativeLocation(location, file.location) ?? ''
     if (STAND_IN.test(path)) continue
-    isFinished ||= FINISHED_JOB.test(path)
+    isFinished ||= FINISHED_JOB.test(path) || OTHER_TABLE.test(path)
     if (path === '' || HIDDEN.test(path) || isBystander(path)) continue
     if (!UNCOMMITTED.test(path)) return path
     dataFile ??= path

@@ -2,7 +2,9 @@ import { renameSync, rmSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { describe, expect, test } from 'vitest'
 import { typeToSql } from '../../dsl/types.js'
+import { DeltaTable } from '../../src/index.js'
 import { FaultyStorage } from '../support/faulty-storage.js'
+import { scratch } from '../support/scratch.js'
 import { batchOf, fieldsOf, sourceOf, TestTable, withMetadata } from './support.js'
 
 const SCHEMA = 'id INT, p STRING, v STRING'
@@ -51,6 +53,12 @@ describe('modes', () => {
   test('a missing table is not created unless asked for', async () => {
     const write = new TestTable().write(SCHEMA, ROWS, { createIfMissing: false })
     await expect(write).rejects.toMatchObject({ code: 'TABLE_NOT_FOUND' })
+  })
+
+  test('no table is created around other tables', async () => {
+    const folder = scratch()
+    await DeltaTable.forPath(join(folder, 'sales', 'orders')).write([{ id: 1 }])
+    await expect(DeltaTable.forPath(folder).write([{ id: 1 }])).rejects.toThrow('such as sales/orders/part-')
   })
 
   test('a table is created only in a folder of its own, though a killed run may have left files there', async () => {

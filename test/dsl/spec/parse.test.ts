@@ -107,6 +107,7 @@ test.each([
   [scd2({ sequenceBy: 'ts', effectiveAt: 1 }), '"effectiveAt" does not apply'],
   [scd2({ currentFlag: null, flagValues: '0/1' }), '"flagValues" does not apply'],
   [scd2({ remember: 90 }), 'not a duration'],
+  [scd2({ remember: '6M' }), 'minutes or months'],
   [scd2({ remember: '5 ms' }), 'not a duration'],
 ])('refusal %#: %2$s', (rest, words) => {
   expect(() => parse(rest)).toThrow(words)
