@@ -1,6 +1,10 @@
+import { toExpr } from '../../dsl/spec/expression.js'
 import type { SourceDetails, SourceOptions } from '../../dsl/spec/job-spec.js'
 import { isPlainObject } from '../../dsl/spec/place.js'
 import type { StorageOptions } from '../../dsl/spec/storage-options.js'
+import { sameName } from '../../dsl/types.js'
+import { plainColumn } from '../sources/expectation.js'
+import { usesOf } from '../sources/uses.js'
 import { checkKeys, wrongCall } from './arguments.js'
 import { copyOfSpec } from './copy.js'
 
@@ -51,14 +55,12 @@ export function refuseLoneRow(input: unknown): void {
 /** A source's `where` sees its selected columns, so a later `select` could change which rows an earlier one keeps. */
 function refuseRedefined(where: SourceDetails['where'], select: SourceOptions['select']): void {
   if (where === undefined) return
-  const wordsOf = (text: string): string =>
-    ` ${text
-      .toLowerCase()
-      .replace(/[^\p{L}\p{N}_]+/gu, ' ')
-      .trim()} `
-  const condition = wordsOf(String(where))
-  const defined = [select].flat().flatMap((item) => (isPlainObject(item) ? Object.keys(item) : []))
-  const name = defined.find((each) => condition.includes(wordsOf(each)))
+  const defined = [select].flat().flatMap((item) => (isPlainObject(item) ? Object.entries(item) : []))
+  const redefines = ([name, value]: [string, unknown]): boolean =>
+    name !== '*' &&
+    usesOf(toExpr(where), false).some((use) => sameName(use.name, name)) &&
+    !sameName(plainColumn(toExpr(value)) ?? '', name)
+  const [name] = defined.find(redefines) ?? []
   if (name === undefined) return
   const hint = 'Select it under another name, or give "where" beside "select", where it sees the selected columns.'
   throw wrongCall(`"select" defines "${name}", which this source's "where" already uses.`, hint)

@@ -145,6 +145,13 @@ test('a select may not change what an earlier where means', () => {
   expect(() => Source.from(dear, { select: ['price', { rice: 'price * 100' }] })).not.toThrow()
 })
 
+test('a select may keep a column of an earlier where, and define a name that is only text in it', () => {
+  const active = table.read({ where: "lower(status) = 'active'" })
+  for (const select of [{ status: 'status' }, { active: 'true' }, { lower: 'low' }])
+    expect(() => Source.from(active, { select })).not.toThrow()
+  expect(() => Source.from(active, { select: { status: "'status'" } })).toThrow(/"status"/)
+})
+
 test('withSchemaEvolution(false) does not turn it on', () => {
   const merge = table.merge('s.csv', 'true')
   expect(() => merge.withSchemaEvolution(false)).toThrow(/too many/)
