@@ -38,7 +38,8 @@ export interface StreamSource {
 
 /** Some files, or some commits. */
 export interface Part {
-  prepare(run: Run, target: Snapshot | undefined): Promise<StreamBatch>
+  /** Undefined if the part has been put off until a later round. */
+  prepare(run: Run, target: Snapshot | undefined): Promise<StreamBatch | undefined>
   /** Returns if `next` now has something better to offer. Else it throws the error, with what it knows of the cause. */
   recover(error: unknown): Promise<void>
 }

@@ -61,7 +61,8 @@ export class Stream {
     const next = await this.#nextPart()
     if (next === undefined) return undefined
     const { tx, part } = next
-    return this.#withPlan(tx, await part.prepare(tx.run, tx.snapshot), (plan) => previewPlan(tx, plan))
+    const batch = await part.prepare(tx.run, tx.snapshot)
+    return batch && this.#withPlan(tx, batch, (plan) => previewPlan(tx, plan))
   }
 
   close(): Promise<void> {
@@ -91,7 +92,7 @@ export class Stream {
     }
   }
 
-  /** Undefined if the part has been overtaken, by another process or by a change of its files. */
+  /** Undefined if the part has been put off, or overtaken by another process or by a change of its files. */
   async #apply(tx: Transaction, part: Part): Promise<AppliedBatch | undefined> {
     const { checkpoint } = this
     const { done } = checkpoint.state
@@ -99,6 +100,7 @@ export class Stream {
     let entry: BatchEntry | undefined
     try {
       const batch = await part.prepare(tx.run, tx.snapshot)
+      if (batch === undefined) return undefined
       entry = await this.#record(batch.advance)
       if (entry === undefined) return undefined
       stamp(tx, checkpoint, entry)

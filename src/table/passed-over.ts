@@ -11,5 +11,10 @@ export function isApplied(tx: Transaction, { txn }: CommitOptions): boolean {
 /** Whether a blank source is passed over. An empty first batch is ordinary, but does not tell the columns of a table. */
 export function waitsForColumns(tx: Transaction, { target, operation }: Spec): boolean {
   const wouldCreate = tx.snapshot === undefined && target.createIfMissing && target.schema === undefined
-  return wouldCreate && (operation.kind === 'merge' || (operation.kind !== 'write' && operation.missing === 'keep'))
+  return wouldCreate && passesOverBlank(operation)
+}
+
+/** A write or a snapshot says something even without rows. */
+export function passesOverBlank(operation: Spec['operation']): boolean {
+  return operation.kind === 'merge' || (operation.kind !== 'write' && operation.missing === 'keep')
 }

@@ -1,6 +1,6 @@
 import { readdirSync, readFileSync, rmSync } from 'node:fs'
 import { expect, test } from 'vitest'
-import { DeltaTable, runSpec } from '../../src/index.js'
+import { DeltaTable, planSpec, runSpec } from '../../src/index.js'
 import { project } from './support.js'
 
 const MERGING = { options: { mergeSchema: true } }
@@ -235,4 +235,33 @@ test('a first file with a header and no row is taken', async () => {
     expect(await runSpec(spec())).toMatchObject({ batches: 1 })
   }
   expect(await ids()).toEqual([1])
+})
+
+const UPSERT = { merge: { on: ON, ...INSERT } }
+test.each([
+  ['an append', 'json', '[]', {}],
+  ['a merge', 'csv', '\n', UPSERT],
+  ['a merge', 'csv', 'id,n\n', UPSERT],
+  ['SCD1', 'json', '[]', { scd1: { keys: 'id' } }],
+  ['SCD1', 'csv', 'id,n\n', { scd1: { keys: 'id' } }],
+])('%s makes no table of a first %s file %j, which waits for one with rows', async (_, format, text, more) => {
+  const { land, spec, rows } = project()
+  const job = spec({ format, inferColumnTypes: true, maxFilesPerTrigger: 1 }, more)
+  land({ a: text })
+  expect(await planSpec(job)).toMatchObject({ inserted: 0, schemaChanges: [] })
+  expect(await runSpec(job)).toMatchObject({ committed: false, batches: 0 })
+  land({ b: format === 'csv' ? 'id,n\n1,2\n' : '{"id":1,"n":2}' })
+  expect(await runSpec(job)).toMatchObject({ batches: 2 })
+  expect(await rows()).toEqual([{ id: 1n, n: 2n, _rescued_data: null }])
+})
+
+test('a new field of a struct is rescued though a condition asks whether the struct is null', async () => {
+  const { land, spec, ids } = project()
+  const source = { schema: 'id INT, after STRUCT<n: INT>', where: 'after IS NOT NULL' }
+  const job = spec({ format: 'json', schemaEvolutionMode: 'rescue' }, {}, source)
+  land({ 'a.json': '{"id":1,"after":{"n":1,"zip":"x"}}' })
+  await runSpec(job)
+  expect(await ids()).toEqual([1])
+  land({ 'b.json': '{"id":2,"after":5}' })
+  await expect(runSpec(job)).rejects.toMatchObject({ code: 'INVALID_VALUE', column: 'after' })
 })

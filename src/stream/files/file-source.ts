@@ -114,7 +114,11 @@ export class FileSource implements StreamSource {
     }
   }
 
-  async #prepare(run: Run, files: readonly NamedFile[], target: Snapshot | undefined): Promise<StreamBatch> {
+  async #prepare(
+    run: Run,
+    files: readonly NamedFile[],
+    target: Snapshot | undefined,
+  ): Promise<StreamBatch | undefined> {
     const { checkpoint, dates, reading, schemas } = this.setting
     const { marks } = checkpoint.state
     dates?.checkOrder(files[0], marks.dated)
@@ -122,14 +126,20 @@ export class FileSource implements StreamSource {
     const known = marks.schema ?? schemas?.latest
     const sample =
       known === undefined ? this.#backlog.first(new Budget(Math.max(SAMPLE.files, files.length), SAMPLE.bytes)) : []
-    const { schema, open } = await reading.plan({
+    const planned = await reading.plan({
       run,
       files,
       sample: sample.length > files.length ? sample : files,
       known,
       table: target?.fields,
+      mayWait: sample.length < SAMPLE.files,
       dryRun: checkpoint.dryRun,
     })
+    if (planned === undefined) {
+      this.#backlog.putOff(new Set([...files, ...sample]))
+      return undefined
+    }
+    const { schema, open } = planned
     return {
       advance: {
         ...this.#discovery.advanceOver(files),

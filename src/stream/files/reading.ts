@@ -20,12 +20,13 @@ import { expectationOf } from '../../sources/expectation.js'
 import { FORMATS, type FormatName, formatNamed } from '../../sources/files/formats.js'
 import { openFiles } from '../../sources/files/open-files.js'
 import { fileOptions } from '../../sources/files/options.js'
-import type { Expectation, Format } from '../../sources/format.js'
+import type { Expectation, Format, Settled } from '../../sources/format.js'
 import { openSource } from '../../sources/open.js'
 import { invalidOption, parseOptions } from '../../sources/options.js'
 import { selectFrom } from '../../sources/select.js'
 import type { FileInfo } from '../../storage/storage.js'
 import type { OpenSource } from '../../table/open-source.js'
+import { passesOverBlank } from '../../table/passed-over.js'
 import { isScd } from '../rules.js'
 import { type IdleRule, type LoaderOptions, loaderError, type SplitOptions } from './options.js'
 import { guardRescued, RESCUED_DATA, storesRescuedData } from './rescue.js'
@@ -43,6 +44,8 @@ interface ReadingRequest {
   readonly sample: readonly FileInfo[]
   readonly known: string | undefined
   readonly table: readonly Field[] | undefined
+  /** The sample is all that there is, so a later one may tell more. */
+  readonly mayWait: boolean
   readonly dryRun: boolean
 }
 
@@ -101,9 +104,13 @@ export class FileReading {
     ]
   }
 
-  async plan(request: ReadingRequest): Promise<Reading> {
+  /** Undefined if the files must wait, since they would give a new table the wrong columns for good. */
+  async plan(request: ReadingRequest): Promise<Reading | undefined> {
     const { run, files, dryRun, table = this.spec.target.schema } = request
-    const fields = FIXED.includes(this.format) ? this.#source.schema : await this.#columns(request, table ?? [])
+    const found = FIXED.includes(this.format) ? undefined : await this.#columns(request, table ?? [])
+    const tellsTooLittle = found?.isBlank || (found?.isHeaderOnly && passesOverBlank(this.spec.operation))
+    if (tellsTooLittle && request.mayWait && table === undefined && this.spec.target.createIfMissing) return undefined
+    const fields = found?.fields ?? this.#source.schema
     const isInferred = fields !== undefined && this.#source.schema === undefined
     const rescues =
       this.#mode === 'RESCUE' || (isInferred && this.#mode !== 'NONE' && storesRescuedData(this.spec, table))
@@ -120,20 +127,24 @@ export class FileReading {
     return { schema, open }
   }
 
-  async #columns(request: ReadingRequest, table: readonly Field[]): Promise<readonly Field[]> {
+  async #columns(request: ReadingRequest, table: readonly Field[]): Promise<Settled> {
     const stored = request.known === undefined ? undefined : parseSchemaString(request.known, this.base)
     const known = this.#source.schema ?? (stored && this.#hinted(stored))
-    if (known === undefined) return this.#hinted(await this.#columnsOf(request.run, request.sample, [], table))
-    if (this.#mode === 'RESCUE' || this.#mode === 'NONE') return known
+    if (known === undefined) {
+      const first = await this.#columnsOf(request.run, request.sample, [], table)
+      return { ...first, fields: this.#hinted(first.fields) }
+    }
+    if (this.#mode === 'RESCUE' || this.#mode === 'NONE') return { fields: known }
     // Text must be seen as a whole for a type that fits all of it. Typed files may disagree, which is for rescue.
     const isWhole = this.#mode === 'ADDNEWCOLUMNS' && UNTYPED.includes(this.format)
     let fields = known
     for (const files of isWhole ? [request.files] : request.files.map((file) => [file])) {
       const added: string[] = []
-      fields = withNewFields(fields, await this.#columnsOf(request.run, files, fields, table), '', added)
+      const found = await this.#columnsOf(request.run, files, fields, table)
+      fields = withNewFields(fields, found.fields, '', added)
       if (added.length > 0 && this.#mode === 'FAILONNEWCOLUMNS') throw newColumn(files[0].location, added[0])
     }
-    return fields
+    return { fields }
   }
 
   #hinted(fields: readonly Field[]): readonly Field[] {
@@ -149,7 +160,7 @@ export class FileReading {
     files: readonly FileInfo[],
     known: readonly Field[],
     table: readonly Field[],
-  ): Promise<Field[]> {
+  ): Promise<Settled> {
     const { operation } = this.spec
     const hints = isScd(operation) ? scdTypeHints(table, operation) : table
     const ofTarget = expectationOf(this.#source, hints).hintFor
@@ -161,7 +172,10 @@ export class FileReading {
     const opened = await openFiles(run, [], source, { hintFor, fallback: [] }, settings)
     await opened.close()
     const rescued = String(this.checked.rescuedDataColumn ?? '')
-    return opened.fields.filter(({ name }) => !sameName(name, rescued)).map(({ name, type }) => field(name, type))
+    const fields = opened.fields
+      .filter(({ name }) => !sameName(name, rescued))
+      .map(({ name, type }) => field(name, type))
+    return { fields, isBlank: opened.isBlank, isHeaderOnly: opened.isHeaderOnly }
   }
 
   /** The reader's options, and those of these that the format has and the user has not set. */

@@ -13,6 +13,7 @@ import { isScd } from '../rules.js'
 type Path = readonly string[]
 
 export const RESCUED_DATA = '_rescued_data'
+const NULL_TESTS = ['isnull', 'isnotnull']
 
 /**
  * Whether the job would store the rescued-data column. Where it would not, rescuing a value means losing it, so a value
@@ -70,6 +71,9 @@ function decidingPaths({ source, operation }: Spec): Path[] {
 
 function pathsIn(value: Expr | undefined): Path[] {
   if (value === undefined) return []
+  // A struct is no more null for a field that is rescued from it. The empty name matches none of its fields.
+  if (value.kind === 'call' && NULL_TESTS.includes(value.name) && value.args[0]?.kind === 'column')
+    return [[...value.args[0].path, '']]
   return value.kind === 'column' ? [value.path] : childrenOf(value).flatMap(pathsIn)
 }
 
