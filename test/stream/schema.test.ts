@@ -265,3 +265,17 @@ test('a new field of a struct is rescued though a condition asks whether the str
   land({ 'b.json': '{"id":2,"after":5}' })
   await expect(runSpec(job)).rejects.toMatchObject({ code: 'INVALID_VALUE', column: 'after' })
 })
+
+test.each([
+  ['hints', 'a.json', { schemaHints: 'id INT' }],
+  ['folders', 'n=2/a.json', {}],
+])('the %s of a blank first file do not pass for all the columns', async (_, name, options) => {
+  const { at, land, spec, rows } = project()
+  const target = { path: at('table'), schema: 'id INT, n INT' }
+  const job = spec({ format: 'json', schemaEvolutionMode: 'none', ...options }, { target })
+  land({ [name]: '[]' })
+  await runSpec(job)
+  land({ [name.replace('a.', 'b.')]: '{"id":1,"n":2}' })
+  await runSpec(job)
+  expect(await rows()).toEqual([{ id: 1, n: 2 }])
+})

@@ -132,7 +132,8 @@ export class FileReading {
     const known = this.#source.schema ?? (stored && this.#hinted(stored))
     if (known === undefined) {
       const first = await this.#columnsOf(request.run, request.sample, [], table)
-      return { ...first, fields: this.#hinted(first.fields) }
+      // Hints and folders alone would be kept as the schema, and hide the columns of later files.
+      return { ...first, fields: first.isBlank ? [] : this.#hinted(first.fields) }
     }
     if (this.#mode === 'RESCUE' || this.#mode === 'NONE') return { fields: known }
     // Text must be seen as a whole for a type that fits all of it. Typed files may disagree, which is for rescue.
