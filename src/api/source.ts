@@ -1,10 +1,6 @@
-import { toExpr } from '../../dsl/spec/expression.js'
 import type { SourceDetails, SourceOptions } from '../../dsl/spec/job-spec.js'
 import { isPlainObject } from '../../dsl/spec/place.js'
 import type { StorageOptions } from '../../dsl/spec/storage-options.js'
-import { sameName } from '../../dsl/types.js'
-import { plainColumn } from '../sources/expectation.js'
-import { usesOf } from '../sources/uses.js'
 import { checkKeys, wrongCall } from './arguments.js'
 import { copyOfSpec } from './copy.js'
 
@@ -52,14 +48,25 @@ export function refuseLoneRow(input: unknown): void {
   throw wrongCall('A single object is not a source of rows.', 'Put the row in an array, or pass a path or a Source.')
 }
 
+const SQL_PART = /`((?:[^`]|``)*)`|'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"|\/\*.*?\*\/|--[^\n]*|([\p{L}\p{N}_]+)(\s*\()?/gsu
+
+/** The words of an expression that may name columns. The parser would be exact, but is too slow to load for this. */
+function namesIn(expression: unknown): string[] {
+  return [...String(expression).toLowerCase().matchAll(SQL_PART)].flatMap(
+    ([, quoted, word, call]) => quoted?.replaceAll('``', '`') ?? (word === undefined || call ? [] : word),
+  )
+}
+
 /** A source's `where` sees its selected columns, so a later `select` could change which rows an earlier one keeps. */
 function refuseRedefined(where: SourceDetails['where'], select: SourceOptions['select']): void {
   if (where === undefined) return
   const defined = [select].flat().flatMap((item) => (isPlainObject(item) ? Object.entries(item) : []))
+  const used = namesIn(where)
   const redefines = ([name, value]: [string, unknown]): boolean =>
-    name !== '*' &&
-    usesOf(toExpr(where), false).some((use) => sameName(use.name, name)) &&
-    !sameName(plainColumn(toExpr(value)) ?? '', name)
+    used.includes(name.toLowerCase()) &&
+    String(value)
+      .replace(/^`(.*)`$/s, '$1')
+      .toLowerCase() !== name.toLowerCase()
   const [name] = defined.find(redefines) ?? []
   if (name === undefined) return
   const hint = 'Select it under another name, or give "where" beside "select", where it sees the selected columns.'
