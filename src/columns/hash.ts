@@ -80,12 +80,17 @@ function hashBytes({ offsets, bytes, length }: BytesColumn): Int32Array {
   return hashes
 }
 
-/** A sum, so that the order of a map's entries plays no part. */
-function hashLists({ offsets, items, length }: ListColumn): Int32Array {
+/** A map's entries are summed, so that their order plays no part. */
+function hashLists({ type, offsets, items, length }: ListColumn): Int32Array {
   const itemHashes = hashColumn(items)
+  const isOrdered = type.kind !== 'map'
   const hashes = new Int32Array(length)
   for (let row = 0; row < length; row++) {
-    for (let at = offsets[row]; at < offsets[row + 1]; at++) hashes[row] += itemHashes[at]
+    let hash = offsets[row + 1] - offsets[row]
+    for (let at = offsets[row]; at < offsets[row + 1]; at++) {
+      hash = isOrdered ? mix(hash, itemHashes[at]) : (hash + itemHashes[at]) | 0
+    }
+    hashes[row] = hash
   }
   return hashes
 }

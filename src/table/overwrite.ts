@@ -3,9 +3,8 @@ import { LakemergeError } from '../../dsl/errors.js'
 import { printExpression } from '../../dsl/expression/print.js'
 import type { Expr } from '../../dsl/expression/syntax.js'
 import type { WriteSpec } from '../../dsl/spec/spec.js'
-import { INTEGER } from '../../dsl/types.js'
 import type { Batch } from '../columns/batch.js'
-import { type Column, type FixedColumn, fixedColumn } from '../columns/column.js'
+import type { FixedColumn } from '../columns/column.js'
 import { hashRows } from '../columns/hash.js'
 import { type Bound, bindCondition } from '../evaluate/bind.js'
 import { evaluate } from '../evaluate/evaluate.js'
@@ -87,27 +86,13 @@ class Checksum {
   mixedSum = 0
 
   add({ columns, length }: Batch): void {
-    const hashes = hashRows(columns.map(withPlaces), length)
+    const hashes = hashRows(columns, length)
     this.rows += length
     for (let row = 0; row < length; row++) {
       this.sum = (this.sum + hashes[row]) | 0
       this.mixedSum = (this.mixedSum + Math.imul(hashes[row], hashes[row] >>> 11)) | 0
     }
   }
-}
-
-/** A list's hash ignores the order of its items, so each item of an array is hashed together with its place. */
-function withPlaces(column: Column): Column {
-  if (column.layout === 'struct') return { ...column, children: column.children.map(withPlaces) }
-  if (column.layout !== 'list') return column
-  const items = withPlaces(column.items)
-  if (column.type.kind === 'map') return { ...column, items }
-  const { offsets, length } = column
-  const places = new Int32Array(items.length)
-  for (let row = 0; row < length; row++) {
-    for (let at = offsets[row]; at < offsets[row + 1]; at++) places[at] = at - offsets[row]
-  }
-  return { ...column, items: fixedColumn(INTEGER, hashRows([items, fixedColumn(INTEGER, places)], items.length)) }
 }
 
 /** Streams and the change feed skip such a commit, so a row that did change would never reach them. */
