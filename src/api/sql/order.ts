@@ -3,10 +3,9 @@
 import { LakemergeError } from '../../../dsl/errors.js'
 import type { SortKey } from '../../../dsl/statement/syntax.js'
 import { type Batch, batchBytes, concatBatches, sliceRows, takeRows } from '../../columns/batch.js'
-import { type Column, isNull } from '../../columns/column.js'
 import { allRows } from '../../columns/indices.js'
-import { comparator, type RowComparator } from '../../columns/keys/compare.js'
 import { memoryFor } from '../../run/memory.js'
+import { rowOrder } from '../../run/ranking.js'
 import type { Run } from '../../run/run.js'
 
 export async function* limited(batches: AsyncIterable<Batch>, limit: number): AsyncIterable<Batch> {
@@ -19,24 +18,10 @@ export async function* limited(batches: AsyncIterable<Batch>, limit: number): As
   }
 }
 
-function keyComparator(column: Column, { descending, nullsFirst }: SortKey): RowComparator {
-  const compare = comparator(column, column)
-  return (left, right) => {
-    const isReversed = isNull(column, left) || isNull(column, right) ? !nullsFirst : descending
-    return isReversed ? compare(right, left) : compare(left, right)
-  }
-}
-
 function firstInOrder(batches: readonly Batch[], keys: readonly SortKey[], limit: number): Batch {
   const all = concatBatches(batches[0].fields, batches)
-  const comparators = all.columns.slice(-keys.length).map((column, i) => keyComparator(column, keys[i]))
-  const order = allRows(all.length).sort((left, right) => {
-    for (const compare of comparators) {
-      const side = compare(left, right)
-      if (side !== 0) return side
-    }
-    return left - right
-  })
+  const compare = rowOrder(all.columns.slice(-keys.length), keys)
+  const order = allRows(all.length).sort((left, right) => compare(left, right) || left - right)
   return takeRows(all, order.subarray(0, Math.min(limit, all.length)))
 }
 
