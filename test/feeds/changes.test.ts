@@ -309,6 +309,15 @@ describe("the spec's own keys", () => {
     })
   })
 
+  test('keys other than the primary key get a warning if updates lack their old rows', async () => {
+    const table = feedTable({ scd1: { keys: ['city'] } })
+    await table.load([city('c', 1, 1, 'Oslo'), event('u', 2, { id: 1, city: 'Rome' }, {}, { id: 1, city: 'Oslo' })])
+    expect(await table.rows()).toEqual(['1:Rome'])
+    const bare = [city('u', 3, 1, 'Lima')]
+    await expect(table.load(bare)).rejects.toMatchObject({ message: expect.stringContaining('primary key') })
+    expect((await table.load(bare, { options: { allowMissingDeletes: true } })).warnings).toEqual([])
+  })
+
   test('a rule judges neither a delete nor a cell that stays as before', async () => {
     const table = feedTable(SCD1)
     const rules = { expect: [{ rule: 'city IS NOT NULL' }] }

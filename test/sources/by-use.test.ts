@@ -130,6 +130,19 @@ describe('keys and sequences', () => {
     expect((await load('a.csv', { target, source: declared })).warnings).toEqual([])
   })
 
+  test('typed text that is stored as a number gets a warning if it looks like a code', async () => {
+    const { at } = site({})
+    const load = async (...codes: string[]) => {
+      const source = arrow.tableFromArrays({ code: codes })
+      const merge = { on: 'false', whenNotMatched: [{ insert: 'all' as const }] }
+      return (await runSpec({ target: { path: at('t'), schema: 'code INT' }, source, merge })).warnings
+    }
+    expect(await load('7', '0', '-10')).toEqual([])
+    expect(await load('7', '007')).toMatchObject([
+      { code: 'AMBIGUOUS_INPUT', message: expect.stringContaining("'007'") },
+    ])
+  })
+
   test('1.10 is refused where 1.1 made the key a float, and 1.0 makes it a whole number', async () => {
     const sections = site({ 'a.csv': 'id\n1.1\n', 'b.csv': 'id\n1.10\n' })
     await sections.load('a.csv', { merge: UPSERT })

@@ -8,7 +8,7 @@
  * 4. The run is planned as any other, except that log-order.ts keeps each key's events in the order of the log.
  */
 import { LakemergeError } from '../../../dsl/errors.js'
-import { sameName } from '../../../dsl/types.js'
+import { findField, sameName } from '../../../dsl/types.js'
 import type { Transaction } from '../../log/transaction.js'
 import { type ChangeFeed, LOG_POSITION } from '../../table/change-feed-source.js'
 import { CHANGE_TYPE, COMMIT_TIMESTAMP } from '../../table/changes/change-type.js'
@@ -30,6 +30,7 @@ export async function planFeed(tx: Transaction, source: OpenSource, feed: Change
   checkDates(job, feed)
   checkUnavailable(job, feed)
   if (feed.lacksPreimages) warnOfFilter(tx, job)
+  if (feed.lacksPreimages && !feed.allowsMissingDeletes) warnOfKeys(tx, source, job)
   const moved = await withMovedValues(tx, source, feed, job)
   const plan = await planScd(tx, truncates.asDeletes(moved.source), job)
   // A replay finds the old key gone, and needs nothing of it.
@@ -85,5 +86,19 @@ function warnOfFilter({ run }: Transaction, { source, operation }: ScdJob): void
     code: 'CHANGE_FEED_UNAVAILABLE',
     message: `"where" reads "${column}", but the updates do not show its old value. A row that stops matching stays in the table as it was.`,
     hint: `Give the opposite condition as "deleteWhen" instead. ${WHOLE_ROWS}`,
+  })
+}
+
+/** Only a change of the primary key comes with a delete. Events do not name that key, so it is told from its name. */
+function warnOfKeys({ run }: Transaction, { fields }: OpenSource, { source, operation }: ScdJob): void {
+  const keys = inputsOf(source, operation.keys)
+  const isIdentifier = (name: string): boolean => /(?:_id|_ID|[a-z]I[dD])$/.test(name)
+  const primary =
+    findField(fields, 'id') ?? (isIdentifier(fields[0].name) && !keys.some(isIdentifier) ? fields[0] : undefined)
+  if (primary === undefined || inputsOf(source, [primary.name]).every((name) => isAmong(name, keys))) return
+  run.warnings.add({
+    code: 'CHANGE_FEED_UNAVAILABLE',
+    message: `The primary key seems to be "${primary.name}", and the updates do not show old values. If one changes "${operation.keys[0]}", the row stays in the table under its old key too.`,
+    hint: `Use the primary key as "keys". If the keys never change, set the read option "allowMissingDeletes". ${WHOLE_ROWS}`,
   })
 }
