@@ -1,5 +1,5 @@
 /**
- * Runs the CPU-heavy work on column chunks (tasks.ts). Starting workers costs more than a small job takes, so tasks run
+ * Runs the CPU-heavy work on column chunks and text (tasks.ts). Starting workers costs more than a small job takes, so tasks run
  * on this thread at first. Once enough bytes have been processed or announced, a pool starts with a worker for each
  * core, and later tasks go there. Buffers are transferred instead of copied where the caller allows it.
  */
@@ -12,7 +12,7 @@ import { type Column, columnBytes } from '../../columns/column.js'
 import { trimmed } from '../../columns/take.js'
 import type { LoadedChunk } from '../format/footer.js'
 import { codecsOf, type Stored } from '../format/stored.js'
-import { buffersIn, perform, type TASKS, type TaskName, type TaskOutcome } from './tasks.js'
+import { buffersIn, CHUNK_TASKS, perform, type Task, type TaskOutcome, type TaskSet } from './tasks.js'
 
 /** Only the built package has this file. From the sources, all work is done on this thread. */
 const WORKER = new URL('./worker.js', import.meta.url)
@@ -79,23 +79,32 @@ interface TaskOptions {
   readonly bytes: number
   /** The part of the arguments that nothing else uses. Its buffers are transferred to the worker instead of copied. */
   readonly transferred?: unknown
-  readonly codecs: readonly number[]
+  readonly codecs?: readonly number[]
 }
 
-export async function runTask<Name extends TaskName>(
+type TaskRunner<Tasks extends TaskSet> = <Name extends keyof Tasks & string>(
   name: Name,
-  args: Parameters<(typeof TASKS)[Name]>,
-  { bytes, transferred, codecs }: TaskOptions,
-): Promise<ReturnType<(typeof TASKS)[Name]>> {
+  args: Parameters<Tasks[Name]>,
+  options: TaskOptions,
+) => Promise<ReturnType<Tasks[Name]>>
+
+/** The buffers of a task's result are transferred, so it must not give one that it keeps. */
+export function taskRunner<Tasks extends TaskSet>(tasks: Tasks): TaskRunner<Tasks> {
+  return (name, args, options) => run(tasks, { name, args, codecs: options.codecs }, options) as Promise<never>
+}
+
+export const runTask = taskRunner(CHUNK_TASKS)
+
+async function run(tasks: TaskSet, task: Task, { bytes, transferred }: TaskOptions): Promise<unknown> {
   const isLarge = bytes >= FEWEST_BYTES_TO_SEND
   if (isLarge) bytesSoFar += bytes
   startIfWorthwhile(bytesSoFar)
   if (isLarge && pool === undefined) await takeTurn()
   const workers = isLarge ? pool : undefined
   const outcome: TaskOutcome = workers
-    ? await workers.run({ name, args, codecs }, { transferList: [...buffersIn(transferred)] })
-    : await perform({ name, args, codecs })
-  if ('value' in outcome) return outcome.value as ReturnType<(typeof TASKS)[Name]>
+    ? await workers.run(task, { transferList: [...buffersIn(transferred)] })
+    : await perform(tasks, task)
+  if ('value' in outcome) return outcome.value
   if (outcome.known === undefined) throw new Error(outcome.message)
   const { code, ...details } = outcome.known
   throw new LakemergeError(code, outcome.message, details)

@@ -1,4 +1,4 @@
-/** The work on one column of one row group. It runs on this thread or in a worker. */
+/** Work that runs on this thread or in a worker, such as that on one column of one row group. */
 
 import { type ErrorCode, LakemergeError, messageOf } from '../../../dsl/errors.js'
 import { loadCodecs } from '../pages/codecs.js'
@@ -6,12 +6,13 @@ import { decodeColumn } from '../read/decode.js'
 import { encodeColumn } from '../write/encode.js'
 import { patchColumn } from '../write/patch.js'
 
-export const TASKS = { decodeColumn, encodeColumn, patchColumn, answer: (): boolean => true }
+/** Functions of plain data, by names that no other set uses. src/worker.ts lists the sets. */
+export type TaskSet = Readonly<Record<string, (...args: never[]) => unknown>>
 
-export type TaskName = keyof typeof TASKS
+export const CHUNK_TASKS = { decodeColumn, encodeColumn, patchColumn, answer: (): boolean => true }
 
 export interface Task {
-  readonly name: TaskName
+  readonly name: string
   readonly args: readonly unknown[]
   /** Those of the pages that it reads or writes. */
   readonly codecs?: readonly number[]
@@ -22,10 +23,10 @@ export type TaskOutcome =
   | { readonly value: unknown }
   | { readonly message: string; readonly known?: { code: ErrorCode; hint: string; column?: string } }
 
-export async function perform({ name, args, codecs = [] }: Task): Promise<TaskOutcome> {
+export async function perform(tasks: TaskSet, { name, args, codecs = [] }: Task): Promise<TaskOutcome> {
   await loadCodecs(codecs)
   try {
-    return { value: (TASKS[name] as (...all: readonly unknown[]) => unknown)(...args) }
+    return { value: (tasks[name] as (...all: readonly unknown[]) => unknown)(...args) }
   } catch (error) {
     const known =
       error instanceof LakemergeError ? { code: error.code, hint: error.hint, column: error.column } : undefined
@@ -33,9 +34,10 @@ export async function perform({ name, args, codecs = [] }: Task): Promise<TaskOu
   }
 }
 
-/** The buffers under all the typed arrays in some plain data. */
+/** The buffers under all the typed arrays in some plain data. Shared ones need no transfer, and are left out. */
 export function buffersIn(data: unknown, found: Set<ArrayBuffer> = new Set()): Set<ArrayBuffer> {
-  if (ArrayBuffer.isView(data)) found.add(data.buffer as ArrayBuffer)
-  else if (typeof data === 'object' && data !== null) for (const part of Object.values(data)) buffersIn(part, found)
+  if (ArrayBuffer.isView(data)) {
+    if (data.buffer instanceof ArrayBuffer) found.add(data.buffer)
+  } else if (typeof data === 'object' && data !== null) for (const part of Object.values(data)) buffersIn(part, found)
   return found
 }
