@@ -79,7 +79,7 @@ async function licencesOf(inputs) {
 await rm(dist, { recursive: true, force: true })
 const entries = { index: 'src/index.ts', cli: 'src/cli/main.ts', testing: 'src/testing/index.ts' }
 const inputs = await bundle(entries, { groups })
-await bundle({ worker: 'src/parquet/workers/worker.ts' })
+await bundle({ worker: 'src/worker.ts' })
 await writeFile(join(dist, 'LICENSES.txt'), await licencesOf(inputs))
 await chmod(join(dist, 'cli.js'), 0o755)
 
