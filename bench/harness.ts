@@ -1,8 +1,9 @@
 /** What both benchmarks need: cached inputs, fresh copies of a table, and whole processes to measure. */
 import { execFileSync } from 'node:child_process'
-import { existsSync, linkSync, mkdirSync, readdirSync, rmSync, statSync, writeFileSync } from 'node:fs'
+import { copyFileSync, existsSync, linkSync, mkdirSync, readdirSync, rmSync, statSync, writeFileSync } from 'node:fs'
 import { dirname, join, relative } from 'node:path'
 import { fileURLToPath } from 'node:url'
+import type { StorageOptions } from '../dsl/spec/storage-options.js'
 import { installPython } from '../test/interop/peers/install.js'
 import { peerEnvironment } from '../test/interop/peers/process.js'
 
@@ -17,6 +18,10 @@ export interface Job {
   readonly keys?: readonly string[]
   readonly effectiveAt?: string
   readonly memoryLimit?: string
+  /** delta-rs is told the codec. lakemerge follows the table's files. */
+  readonly compression?: 'ZSTD'
+  readonly storage?: StorageOptions
+  readonly deltaRsOptions?: Readonly<Record<string, string>>
 }
 
 export interface Measure {
@@ -28,13 +33,17 @@ export interface Measure {
 
 export function execute([program, ...args]: readonly string[]): string {
   mkdirSync(CACHE, { recursive: true })
-  // No job uses the network, and Node 20 would parse every extra certificate before it starts.
+  // No job leaves loopback, and Node 20 would parse every extra certificate before it starts.
   const env = peerEnvironment({ PYSPARK_PYTHON: PYTHON, NODE_EXTRA_CA_CERTS: undefined })
   return execFileSync(program, args, { cwd: CACHE, env, encoding: 'utf8', stdio: 'pipe' })
 }
 
 /** The path of an input that a script of this folder makes, once. */
-export function input(size: number, name: string, script = 'inputs.py'): string {
+export function input(
+  size: number,
+  name: string,
+  script = name.startsWith('orders') ? 'orders.py' : 'inputs.py',
+): string {
   const folder = join(CACHE, String(size))
   const path = join(folder, name)
   if (existsSync(`${path}.done`)) return path
@@ -46,23 +55,27 @@ export function input(size: number, name: string, script = 'inputs.py'): string 
   return path
 }
 
-function filesIn(folder: string): string[] {
+export function filesIn(folder: string): string[] {
   if (!existsSync(folder)) return []
   const entries = readdirSync(folder, { recursive: true, withFileTypes: true })
   return entries.filter((entry) => entry.isFile()).map(({ parentPath, name }) => join(parentPath, name))
 }
 
+const TARGET = join(CACHE, `target-${process.pid}`)
+process.once('exit', () => rmSync(TARGET, { recursive: true, force: true }))
+
 /** A place to run a job, with links to the files of the table if one is given. */
 export function freshTarget(table: string | undefined): string {
-  const target = join(CACHE, 'target')
-  rmSync(target, { recursive: true, force: true })
+  rmSync(TARGET, { recursive: true, force: true })
   // The one file of a table that is ever replaced is only a hint.
   for (const file of table === undefined ? [] : filesIn(table).filter((each) => !each.endsWith('_last_checkpoint'))) {
-    const link = join(target, relative(table ?? '', file))
+    const link = join(TARGET, relative(table ?? '', file))
     mkdirSync(dirname(link), { recursive: true })
-    linkSync(file, link)
+    // DuckLake changes its catalog in place.
+    if (file.endsWith('.ducklake')) copyFileSync(file, link)
+    else linkSync(file, link)
   }
-  return target
+  return TARGET
 }
 
 export function lakemergeCommand(job: Job): string[] {

@@ -1,8 +1,8 @@
 // Does one job with the built package: lakemerge.js JOB, where JOB is JSON.
 import { DeltaTable } from '../dist/index.js'
 
-const { kind, target, source, keys = ['id'], effectiveAt, memoryLimit } = JSON.parse(process.argv[2])
-const table = DeltaTable.forPath(target, { memoryLimit })
+const { kind, target, source, keys = ['id'], effectiveAt, memoryLimit, storage } = JSON.parse(process.argv[2])
+const table = DeltaTable.forPath(target, { memoryLimit, storage })
 const on = keys.map((key) => `target.${key} = source.${key}`).join(' AND ')
 const history = () => table.scd2(source).keys('id').sequenceBy('updated_at')
 

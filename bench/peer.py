@@ -13,13 +13,23 @@ def delta_rs(streamed):
 
     if job["kind"] == "load":
         import pyarrow as pa
-        from pyarrow import csv
 
         types = {"updated_at": pa.timestamp("us", "UTC")}
-        rows = csv.read_csv(source, convert_options=csv.ConvertOptions(column_types=types))
+        if source.endswith(".csv"):
+            from pyarrow import csv
+
+            rows = csv.read_csv(source, convert_options=csv.ConvertOptions(column_types=types, strings_can_be_null=True))
+        else:
+            from pyarrow import json as lines
+
+            # JSON has no dates or times, so both engines keep them as text.
+            schema = pa.schema({"ordered": pa.string(), "updated_at": pa.string()})
+            rows = lines.read_json(source, parse_options=lines.ParseOptions(explicit_schema=schema))
         return deltalake.write_deltalake(target, rows)
-    table = deltalake.DeltaTable(target)
+    table = deltalake.DeltaTable(target, storage_options=job.get("deltaRsOptions"))
     options = {"source_alias": "s", "target_alias": "t", "streamed_exec": streamed}
+    if "compression" in job:
+        options["writer_properties"] = deltalake.WriterProperties(compression=job["compression"])
     if job["kind"] == "upsert":
         import pyarrow.parquet as pq
 
@@ -39,7 +49,11 @@ def staged_union(table):
     db = duckdb.connect()
     db.sql("SET TimeZone = 'UTC'")
     db.read_parquet(table.file_uris()).filter("is_current").to_view("t")
-    db.read_parquet(source).to_view("s")
+    if source.endswith(".csv"):
+        # Both queries below read the source, and it is parsed once.
+        db.read_csv(source).to_table("s")
+    else:
+        db.read_parquet(source).to_view("s")
     tracked = [name for name in db.table("s").columns if name not in ("id", "updated_at")]
     differs = " OR ".join(f"t.{name} IS DISTINCT FROM s.{name}" for name in tracked)
     db.sql(f"CREATE TABLE news AS SELECT s.*, t.id IS NOT NULL AS known FROM s LEFT JOIN t USING (id) WHERE {differs}")
@@ -51,6 +65,15 @@ def staged_union(table):
         moment = f"TIMESTAMPTZ '{job['effectiveAt']}'"
         parts.append(f"SELECT id AS merge_key, {moment} AS updated_at FROM t ANTI JOIN s USING (id)")
     return db.sql(" UNION ALL BY NAME ".join(parts)).to_arrow_table()
+
+
+def ducklake():
+    import duckdb
+    from ducklake import attach
+
+    db = duckdb.connect()
+    attach(db, target)
+    db.sql(f"MERGE INTO lake.t t USING '{source}' s ON {ON} WHEN MATCHED THEN UPDATE WHEN NOT MATCHED THEN INSERT")
 
 
 def deltalite():
@@ -104,6 +127,7 @@ def spark():
 ENGINES = {
     "delta-rs": lambda: delta_rs(False),
     "delta-rs streamed": lambda: delta_rs(True),
+    "DuckLake": ducklake,
     "deltalite": deltalite,
     "Sail": sail,
     "Spark": spark,

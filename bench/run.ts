@@ -3,6 +3,8 @@ import { existsSync } from 'node:fs'
 import { join } from 'node:path'
 import { parseArgs } from 'node:util'
 import { installJars } from '../test/interop/peers/install.js'
+import { CASES, type Case } from './cases.js'
+import type { FarStore } from './far-store.js'
 import * as harness from './harness.js'
 
 const { values: flags, positionals: chosen } = parseArgs({
@@ -12,40 +14,10 @@ const { values: flags, positionals: chosen } = parseArgs({
     runs: { type: 'string', default: '3' },
     /** Any of deltalite, Sail and Spark, which do the upserts only. */
     peer: { type: 'string', multiple: true, default: [] },
+    /** Runs these engines alone. */
+    only: { type: 'string', multiple: true, default: [] },
   },
 })
-const ROWS = flags.full ? 5_000_000 : 500_000
-
-interface Case extends Omit<harness.Job, 'target'> {
-  readonly name: string
-  readonly rows?: number
-  readonly table?: string
-  readonly source: string
-  readonly hasVectors?: boolean
-  /** The most time that we aim to take, over that of delta-rs. */
-  readonly aim: number
-}
-
-const upsert = { kind: 'upsert', table: 'table' } as const
-const CASES: readonly Case[] = [
-  { name: 'all-columns', ...upsert, source: 'all.parquet', aim: 1 },
-  { name: 'two-columns', ...upsert, source: 'two.parquet', aim: 0.5 },
-  { name: 'deletion-vectors', ...upsert, source: 'all.parquet', hasVectors: true, aim: 0.25 },
-  { name: 'one-file', ...upsert, source: 'clustered.parquet', aim: 0.8 },
-  { name: 'string-key', ...upsert, source: 'clustered.parquet', keys: ['code'], aim: 0.8 },
-  { name: 'composite-key', ...upsert, source: 'clustered.parquet', keys: ['region', 'code'], aim: 0.8 },
-  { name: 'scd2-changes', kind: 'changes', table: 'history', source: 'two.parquet', aim: 0.4 },
-  {
-    name: 'scd2-snapshot',
-    kind: 'snapshot',
-    table: 'history',
-    source: 'snapshot.parquet',
-    effectiveAt: '2028-01-01',
-    aim: 0.6,
-  },
-  { name: 'cold-start', ...upsert, rows: 10_000, source: 'all.parquet', aim: 1 },
-  { name: 'csv-load', kind: 'load', rows: ROWS / 5, source: 'load.csv', aim: 2 },
-]
 
 /** deltalite needs Python 3.12, which Spark's environment need not have. */
 function deltalitePython(): string {
@@ -55,30 +27,54 @@ function deltalitePython(): string {
   return join(folder, 'bin/python')
 }
 
-const jars = flags.peer.includes('Spark') ? await installJars() : undefined
-const otherPython = flags.peer.includes('deltalite') ? deltalitePython() : harness.PYTHON
-
-function runOnce(engine: string, { rows = ROWS, table, source, hasVectors, ...rest }: Case): harness.Measure {
-  const target = harness.freshTarget(table && harness.input(rows, table))
-  const job = { ...rest, target, source: harness.input(rows, source), jars }
-  if (engine !== 'lakemerge') {
-    const python = engine === 'deltalite' ? otherPython : harness.PYTHON
-    return harness.measure([python, join(harness.BENCH, 'peer.py'), engine, JSON.stringify(job)], target)
-  }
-  if (hasVectors) harness.execute(harness.lakemergeCommand({ kind: 'enableVectors', target }))
-  return harness.measure(harness.lakemergeCommand(job), target)
+function installDuckLake(): void {
+  if (existsSync(join(harness.CACHE, 'ducklake'))) return
+  const install = ['install', '--quiet', '--no-deps', '--target', 'ducklake', 'duckdb-extension-ducklake==1.5.5']
+  harness.execute([harness.PYTHON, '-m', 'pip', ...install])
 }
 
-function compare(each: Case): void {
-  const others = each.kind === 'upsert' && !each.hasVectors ? flags.peer : []
-  const engines = ['lakemerge', 'delta-rs', ...(each.kind === 'load' ? [] : ['delta-rs streamed']), ...others]
+const jars = flags.peer.includes('Spark') ? await installJars() : undefined
+const otherPython = flags.peer.includes('deltalite') ? deltalitePython() : harness.PYTHON
+let farStore: FarStore | undefined
+
+/** A job on a fresh copy of the case's table. */
+async function prepare(engine: string, each: Case): Promise<harness.Job> {
+  const { kind, keys, effectiveAt, compression } = each
+  const input = (name: string): string => harness.input(each.rows[flags.full ? 1 : 0], name)
+  if (engine === 'DuckLake') installDuckLake()
+  const table = engine === 'DuckLake' ? each.lake : each.table
+  const target = harness.freshTarget(table && input(table))
+  const job = { kind, keys, effectiveAt, compression, jars, target, source: input(each.source) }
+  if (each.hasVectors && engine === 'lakemerge')
+    harness.execute(harness.lakemergeCommand({ kind: 'enableVectors', target }))
+  if (!each.isOnS3) return job
+  farStore ??= await (await import('./far-store.js')).startFarStore()
+  return { ...job, ...(await farStore.upload(target)) }
+}
+
+function script(name: string, engine: string, job: harness.Job): string[] {
+  return [engine === 'deltalite' ? otherPython : harness.PYTHON, join(harness.BENCH, name), engine, JSON.stringify(job)]
+}
+
+function enginesOf(each: Case): string[] {
+  const engines = ['lakemerge', 'delta-rs']
+  if (each.kind !== 'load') engines.push('delta-rs streamed')
+  if (each.lake) engines.push('DuckLake')
+  if (each.kind === 'upsert' && !each.hasVectors && !each.isOnS3 && !each.compression) engines.push(...flags.peer)
+  return engines.filter((engine) => flags.only.length === 0 || flags.only.includes(engine))
+}
+
+async function compare(each: Case): Promise<void> {
+  const engines = enginesOf(each)
   const runs = engines.map((): harness.Measure[] => [])
   const digests = new Set<string>()
   for (let round = 0; round < Number(flags.runs); round++) {
     for (const [i, engine] of engines.entries()) {
-      runs[i].push(runOnce(engine, each))
-      if (round > 0) continue
-      digests.add(harness.execute([harness.PYTHON, join(harness.BENCH, 'digest.py'), join(harness.CACHE, 'target')]))
+      const job = await prepare(engine, each)
+      const command = engine === 'lakemerge' ? harness.lakemergeCommand(job) : script('peer.py', engine, job)
+      runs[i].push(harness.measure(command, job.target))
+      if (round > 0 || engines.length === 1) continue
+      digests.add(harness.execute([harness.PYTHON, ...script('digest.py', engine, job).slice(1)]))
       if (digests.size > 1) throw new Error(`In ${each.name}, ${engine} ends in another table: ${[...digests]}`)
     }
   }
@@ -88,7 +84,8 @@ function compare(each: Case): void {
     if (i === slowerMode) continue
     const ratio = i === 0 ? '' : harness.median(runs[0].map(({ seconds }, round) => seconds / runs[i][round].seconds))
     const figures = (['seconds', 'cpuSeconds', 'peakMiB', 'writtenMiB'] as const).map((figure) => middle(i, figure))
-    harness.printRow([each.name, engine, ...figures, ratio, engine.startsWith('delta-rs') ? each.aim : ''])
+    const aim = engine.startsWith('delta-rs') ? each.aim : engine === 'DuckLake' ? 1 : ''
+    harness.printRow([each.name, engine, ...figures, ratio, aim])
   }
 }
 
@@ -105,4 +102,8 @@ harness.printHeader([
   'Our time over theirs',
   'Aim',
 ])
-for (const each of CASES) if (chosen.length === 0 || chosen.includes(each.name)) compare(each)
+try {
+  for (const each of CASES) if (chosen.length === 0 || chosen.includes(each.name)) await compare(each)
+} finally {
+  await farStore?.stop()
+}
