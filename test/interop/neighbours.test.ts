@@ -6,7 +6,7 @@
 import { appendFileSync, readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect, test } from 'vitest'
-import { DeltaTable, runSpec, sql } from '../../src/index.js'
+import { DeltaTable, type LakemergeError, runSpec, sql } from '../../src/index.js'
 import { scratch } from '../support/scratch.js'
 import { python, sparkTable } from './peers/client.js'
 
@@ -72,6 +72,27 @@ const OPERATIONS: Record<string, (path: string, columns: string[]) => Promise<Ex
   },
 }
 
+/**
+ * delta-rs and DuckDB store a null struct although its field is NOT NULL. Spark refuses to add such a row, and so do we.
+ * That table gets the delete instead.
+ */
+async function operate(name: string, path: string, { columns, kinds }: Created) {
+  try {
+    return { operation: name, expected: await OPERATIONS[name](path, columns) }
+  } catch (error) {
+    const [column, field] = (error as LakemergeError).column?.split('.') ?? []
+    if ((error as LakemergeError).code !== 'CONSTRAINT_VIOLATED' || kinds[column] !== 'required' || field !== 'x')
+      throw error
+    return { operation: 'delete', expected: await OPERATIONS.delete(path, columns) }
+  }
+}
+
+interface Created {
+  readonly engine: string
+  readonly columns: string[]
+  readonly kinds: Record<string, string>
+}
+
 interface Fault {
   readonly who: string
   readonly what: string
@@ -90,17 +111,20 @@ test.each(firstSeeds)(
     const tables = seeds.map((seed) => ({ seed, path: join(folder, `t${seed}`) }))
     const each = <Result>(name: string, calls: object[]) =>
       python<Result[]>(`${PROGRAM}\nresult = [${name}(spark, **call) for call in args["calls"]]`, { calls })
-    const created = await each<{ engine: string; columns: string[] }>('create', tables)
+    const created = await each<Created>('create', tables)
     const names = Object.keys(OPERATIONS)
     const checks = []
+    const operations: string[] = []
     for (const [i, { seed, path }] of tables.entries()) {
-      checks.push({ seed, path, expected: await OPERATIONS[names[seed % names.length]](path, created[i].columns) })
+      const { operation, expected } = await operate(names[seed % names.length], path, created[i])
+      operations.push(operation)
+      checks.push({ seed, path, expected })
     }
     const faults = (await each<Fault[]>('check', checks)).flatMap((found, i) =>
       found.map((fault) => ({
         seed: seeds[i],
         writer: created[i].engine,
-        operation: names[seeds[i] % names.length],
+        operation: operations[i],
         ...fault,
       })),
     )

@@ -74,7 +74,10 @@ function columnViolation({ path, maxLength }: ColumnRule, rows: Batch, row: numb
   const column = path.join('.')
   const [message, hint] =
     maxLength === undefined
-      ? [`Column "${column}" is NOT NULL, but a row has no value for it`, 'Give it a value in every row.']
+      ? [
+          `Column "${column}" is NOT NULL, but a row has no value for it`,
+          `Give it a value in every row.${path.length > 1 ? ' As in Spark, a struct that holds it cannot be null either.' : ''}`,
+        ]
       : [`Column "${column}" holds at most ${maxLength} characters, but a row has more`, 'Shorten the text.']
   return violation(message, rows, row, [path[0]], { hint, column })
 }
