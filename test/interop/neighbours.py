@@ -280,6 +280,13 @@ def fault_of(reader, read, filters, rows):
     return (f"gives {len(found)} rows for {len(ids)}, and errs on {len(wrong)}", wrong) if wrong or len(found) != len(ids) else None
 
 
+def fault_in_one_file(path, table, filters):
+    """DataFusion takes the required field of a null struct for a value, in any file that it reads. So which rows it errs on
+    depends on which files it can skip, and its own fault shows in full once delta-rs has put all rows into one."""
+    deltalake.write_deltalake(path, table, mode="ignore")
+    return fault_of("DataFusion", readers(None, path)["DataFusion"], filters, table.to_pylist())
+
+
 def failure(error):
     return f"fails: {' '.join(str(error).split())[:160]}", set()
 
@@ -309,7 +316,10 @@ def check(session, seed, path, expected):
             fault = fault_of(reader, read, filters, after)
             if fault is None:
                 continue
-            note(reader, " AND ".join(map(str, filters)) or "a full scan", fault, fault_of(reader, then[reader], filters, before))
+            fault_before = fault_of(reader, then[reader], filters, before)
+            if reader == "DataFusion" and filters and kinds[filters[0].path[0]] == "required" and fault[1]:
+                fault_before = fault_in_one_file(f"{path}-joined", table, filters) or fault_before
+            note(reader, " AND ".join(map(str, filters)) or "a full scan", fault, fault_before)
             if not filters:
                 break
 
