@@ -121,6 +121,7 @@ export const VALUE_TYPES = {
   properties: valueType(properties, propertyTexts),
 
   condition: valueType(condition, (input, path): Expr => expressionAt(input, path)),
+  assignments: valueType(assignments, (input, path): readonly Assignment[] => assignmentsAt(input, path)),
   allOrAssignments: valueType(
     z.union([z.literal('all'), assignments], must('"all" or a map of column to expression')),
     (input, path): readonly Assignment[] | 'all' => (input === 'all' ? input : assignmentsAt(input, path)),
