@@ -1,4 +1,5 @@
 /** The rules between the options of an SCD kind. The options themselves are declared in options/scd.ts. */
+import { columnPathsOf } from '../expression/tree.js'
 import { parseOptions } from './options/parse.js'
 import {
   SCD1_OPTIONS,
@@ -16,6 +17,8 @@ import { optionError, specError } from './place.js'
 import { refuseRepeats, sharedName } from './values.js'
 
 type Kind = ScdSpec['kind']
+/** The columns that each option names. */
+type Roles = Record<string, string | readonly string[] | null | undefined>
 
 export function parseScd1(input: Scd1Input): Scd1Spec {
   const spec: Scd1Spec = { kind: 'scd1', ...parseOptions(SCD1_OPTIONS, input, ['scd1']) }
@@ -25,16 +28,19 @@ export function parseScd1(input: Scd1Input): Scd1Spec {
 
 export function parseScd2(input: Scd2Input): Scd2Spec {
   const spec: Scd2Spec = { kind: 'scd2', ...parseOptions(SCD2_OPTIONS, input, ['scd2']) }
-  const { keys, track, except, validFrom, validTo, currentFlag, firstFlag, surrogateKey } = spec
+  const { keys, track, except, validFrom, validTo, currentFlag, firstFlag, versionNumber, hashKey } = spec
   checkShared(spec)
   if (track !== undefined && input.trackExcept !== undefined) {
     throw optionError(['scd2', 'trackExcept'], '"track" and "trackExcept" exclude each other.', 'Keep one of them.')
   }
-  if (spec.flagValues !== undefined && currentFlag === null && firstFlag === null) {
-    const hint = 'Name a currentFlag or a firstFlag, or leave flagValues out.'
-    throw optionError(['scd2', 'flagValues'], '"flagValues" does not apply without a flag column.', hint)
+  if (spec.intervalUnit !== undefined && spec.intervals !== 'closed') {
+    const hint = 'Add "intervals: closed", or leave intervalUnit out.'
+    throw optionError(['scd2', 'intervalUnit'], '"intervalUnit" applies only with "intervals: closed".', hint)
   }
-  refuseSharedColumns('scd2', { keys, validFrom, validTo, currentFlag, firstFlag, surrogateKey, track })
+  const onClose = stampedColumns(spec)
+  const controls = { validFrom, validTo, currentFlag, firstFlag, versionNumber, hashKey, onClose }
+  refuseSharedColumns('scd2', { keys, ...controls, ...sharedRoles(spec), track })
+  refuseSharedColumns('scd2', { sequenceBy: spec.sequenceBy, onClose })
   refuseSharedColumns('scd2', { track, except })
   return spec
 }
@@ -47,7 +53,7 @@ export function parseScd3(input: Scd3Input): Scd3Spec {
   if (track.length === 0) throw specError(path, '"scd3.track" must not be empty.', 'Name the columns to track.')
   const columns = track.flatMap(({ column, companion }) => [column, companion])
   refuseRepeats(columns, path)
-  refuseSharedColumns('scd3', { keys, track: columns, changedAt })
+  refuseSharedColumns('scd3', { keys, track: columns, changedAt, ...sharedRoles(spec) })
   refuseSharedColumns('scd3', { track: columns, except })
   return spec
 }
@@ -55,8 +61,42 @@ export function parseScd3(input: Scd3Input): Scd3Spec {
 function checkShared(spec: ScdSpec): void {
   const { kind, keys, sequenceBy, except } = spec
   refuseIdleOptions(spec)
-  refuseSharedColumns(kind, { keys, sequenceBy })
+  checkFlagValues(spec)
+  refuseSharedColumns(kind, { keys, sequenceBy, ...sharedRoles(spec) })
   refuseSharedColumns(kind, { keys, except })
+}
+
+function sharedRoles({ surrogateKey, deletedFlag, fixed }: ScdSpec): Roles {
+  return { surrogateKey, deletedFlag, fixed }
+}
+
+function checkFlagValues(spec: ScdSpec): void {
+  const { kind, flagValues, deletedFlag } = spec
+  if (flagValues === undefined) return
+  const words = flagValues.toLowerCase().split('/')
+  if (words.length !== 2 || words[0] === words[1] || words.some((word) => word === '' || word !== word.trim())) {
+    const hint = 'Write the word for true, a slash, and the word for false, such as Y/N or Active/Expired.'
+    throw optionError([kind, 'flagValues'], '"flagValues" must be two different words.', hint)
+  }
+  if (deletedFlag !== undefined || (spec.kind === 'scd2' && (spec.currentFlag ?? spec.firstFlag) !== null)) return
+  const hint = `Name ${kind === 'scd2' ? 'a currentFlag, a firstFlag or ' : ''}a deletedFlag, or leave flagValues out.`
+  throw optionError([kind, 'flagValues'], '"flagValues" does not apply without a flag column.', hint)
+}
+
+/** A version may be closed by a snapshot's silence or a retraction, so there is no row for its stamps to read. */
+function stampedColumns({ onClose = [] }: Scd2Spec): string[] {
+  for (const { path, value } of onClose) {
+    const place = ['scd2', 'onClose', path.join('.')]
+    if (path.length > 1)
+      throw optionError(place, '"onClose" sets whole columns.', 'Put a name that has a dot in backticks.')
+    const read = columnPathsOf(value).find((each) => !/^current_(?:date|timestamp)$/i.test(each.join('.')))
+    if (read === undefined) continue
+    const hint = 'Use constants, variables and functions such as current_timestamp(). Put text in single quotes.'
+    throw optionError(place, `"onClose" cannot read the column "${read.join('.')}".`, hint)
+  }
+  const names = onClose.map(({ path }) => path[0])
+  refuseRepeats(names, ['scd2', 'onClose'])
+  return names
 }
 
 /** An option that would have no effect is refused, since its author expects one. */
@@ -75,7 +115,7 @@ function refuseIdleOptions(spec: ScdSpec): void {
 }
 
 /** Refuses a column that two of these options name. */
-function refuseSharedColumns(kind: Kind, roles: Record<string, string | readonly string[] | null | undefined>): void {
+function refuseSharedColumns(kind: Kind, roles: Roles): void {
   const named = Object.entries(roles).map(([option, names]) => ({ option, names: [names ?? []].flat() }))
   for (const [i, later] of named.entries()) {
     for (const earlier of named.slice(0, i)) {

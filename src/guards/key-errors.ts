@@ -29,12 +29,18 @@ export interface RequiredColumn {
   readonly problem: string
 }
 
-export function requiredColumns(spec: ScdSpec, fields: readonly Field[]): RequiredColumn[] {
+export function requiredColumns(
+  spec: Pick<ScdSpec, 'keys' | 'sequenceBy' | 'nullKeys'>,
+  fields: readonly Field[],
+): RequiredColumn[] {
   const inRole = (names: readonly string[], role: string, code: RequiredColumn['code']): RequiredColumn[] =>
     names
       .flatMap((name) => findField(fields, name) ?? [])
       .map((field) => ({ field, code, problem: `The ${role} "${field.name}" is null` }))
-  return [...inRole(spec.keys, 'key', 'NULL_KEY'), ...inRole(spec.sequenceBy, 'sequence', 'NULL_SEQUENCE')]
+  return [
+    ...inRole(spec.nullKeys ? [] : spec.keys, 'key', 'NULL_KEY'),
+    ...inRole(spec.sequenceBy, 'sequence', 'NULL_SEQUENCE'),
+  ]
 }
 
 /** The error to throw instead. If its rows cannot be found, that is the error as it was. */

@@ -130,7 +130,7 @@ function scd2Part(
   const flags = [currentFlag, firstFlag].filter((name) => name !== null)
   const isCounted = flags.some((name) => isNumeric(findField(context.declared, name)?.type ?? BOOLEAN))
   const flagValues = operation.flagValues ?? (isCounted ? '0/1' : 'true/false')
-  const flagType = { 'true/false': BOOLEAN, '0/1': INTEGER, 'Y/N': STRING }[flagValues]
+  const flagType = flagValues === 'true/false' ? BOOLEAN : flagValues === '0/1' ? INTEGER : STRING
   const tracking = { track: operation.track && spelled(operation.track), trackExcept: spelled(operation.trackExcept) }
   const naming = { validFrom, validTo, currentFlag, firstFlag, flagValues }
   return {

@@ -1,5 +1,5 @@
 /** The options of the SCD kinds. declaration.ts says how to add one; the rules between them are in ../parse-scd.ts. */
-import type { ColumnNames, ExpressionInput, MomentInput } from '../job-spec.js'
+import type { ColumnNames, ExpressionInput, MomentInput, ValueInput } from '../job-spec.js'
 import type { OptionTableOf, ParsedOptions } from './declaration.js'
 
 export interface Scd1Input {
@@ -19,7 +19,7 @@ export interface Scd1Input {
   readonly scope?: ExpressionInput
   /** Source columns that are not stored. */
   readonly except?: ColumnNames
-  /** Null means "as before", in all columns or in those listed. */
+  /** Null means "as before", in all columns or in those listed. `address.city` and `address.*` reach into a struct. */
   readonly ignoreNullUpdates?: boolean | readonly string[]
   /** A field that a record omits is null, or stays as before. Without it, that is null with a warning. */
   readonly absent?: 'clear' | 'keep'
@@ -31,6 +31,16 @@ export interface Scd1Input {
   readonly lostLedger?: 'error' | 'restart'
   /** Keys that differ only in case or surrounding space are meant to differ, and get no warning. */
   readonly exactKeys?: boolean
+  /** Null is a value of a key. */
+  readonly nullKeys?: boolean
+  /** Columns that keep a key's first value (type 0). */
+  readonly fixed?: ColumnNames
+  /** A delete keeps the key's last values, and sets this column. */
+  readonly deletedFlag?: string
+  /** How the flags are spelt: `0/1`, or any two words with the true one first, such as `Y/N` or `Active/Expired`. */
+  readonly flagValues?: `${string}/${string}`
+  /** The column for a number that is unique to each row. */
+  readonly surrogateKey?: string
 }
 
 /** The options that all three kinds have. */
@@ -64,7 +74,7 @@ export const SCD1_OPTIONS = {
   ignoreNullUpdates: {
     type: 'flagOrColumns',
     default: false,
-    about: '`true` or a list of columns, in which null means "as before"',
+    about: '`true` or a list of columns and fields of structs, in which null means "as before"',
   },
   absent: {
     type: 'choice',
@@ -94,6 +104,16 @@ export const SCD1_OPTIONS = {
     about: 'Keys that differ only in case or surrounding space are meant to differ, and get no warning',
     otherwise: '`false`',
   },
+  nullKeys: { type: 'flag', about: 'Null is a value of a key', otherwise: '`false`' },
+  fixed: { type: 'columns', about: "Columns that keep a key's first value (type 0)" },
+  deletedFlag: { type: 'word', about: 'A column that a delete sets, while the row keeps its last values' },
+  // Absent: `true/false`, or `0/1` in a numeric column.
+  flagValues: {
+    type: 'word',
+    about: 'How the flags are spelt: `0/1`, or any two words with the true one first, such as `Y/N`',
+    otherwise: "by the column's type",
+  },
+  surrogateKey: { type: 'word', about: 'A column for a number that is unique to each row' },
 } as const satisfies OptionTableOf<Scd1Input>
 
 export interface Scd2Input extends Scd1Input {
@@ -109,14 +129,22 @@ export interface Scd2Input extends Scd1Input {
   readonly currentFlag?: string | null
   /** The column that marks a key's earliest version. */
   readonly firstFlag?: string | null
-  /** How the flags are spelt. */
-  readonly flagValues?: 'true/false' | '0/1' | 'Y/N'
   /** The end of the open version, such as `9999-12-31`. Null by default. */
   readonly openEnd?: MomentInput | null
   /** What a change of an untracked column does. `overwrite` by default. */
   readonly untracked?: 'overwrite' | 'keep'
-  /** The column for a long that is unique to each version. */
-  readonly surrogateKey?: string
+  /** With `closed`, a version ends one unit before the next begins. `half-open` by default. */
+  readonly intervals?: 'half-open' | 'closed'
+  /** The unit of closed intervals of timestamps. `microsecond` by default. */
+  readonly intervalUnit?: 'day' | 'second' | 'millisecond' | 'microsecond'
+  /** The start that a key's earliest version shows, such as `1900-01-01`. */
+  readonly firstFrom?: MomentInput
+  /** The column that counts a key's versions from 1. */
+  readonly versionNumber?: string
+  /** The column for a surrogate key that is made from the key and the version's start. */
+  readonly hashKey?: string
+  /** Columns that are set when a version is closed, such as `{ closed_at: 'current_timestamp()' }`. */
+  readonly onClose?: Readonly<Record<string, ValueInput>>
 }
 
 export const SCD2_OPTIONS = {
@@ -132,13 +160,6 @@ export const SCD2_OPTIONS = {
     about: 'The column that marks the open version, or `null`',
   },
   firstFlag: { type: 'word', nullable: true, default: null, about: "The column that marks a key's earliest version" },
-  // Absent: `true/false`, or `0/1` in a numeric column.
-  flagValues: {
-    type: 'choice',
-    choices: { 'true/false': '', '0/1': '', 'Y/N': '' },
-    about: 'How the flags are spelt',
-    otherwise: "by the column's type",
-  },
   openEnd: {
     type: 'moment',
     nullable: true,
@@ -152,7 +173,22 @@ export const SCD2_OPTIONS = {
     default: 'overwrite',
     about: 'For a change of an untracked column',
   },
-  surrogateKey: { type: 'word', about: 'A column for a long that is unique to each version' },
+  intervals: {
+    type: 'choice',
+    choices: { 'half-open': 'where the next begins', closed: 'one unit before that' },
+    about: 'Where a version ends',
+    otherwise: 'as the table has them, or `half-open`',
+  },
+  intervalUnit: {
+    type: 'choice',
+    choices: { day: '', second: '', millisecond: '', microsecond: '' },
+    about: 'The unit of closed intervals of timestamps',
+    otherwise: 'as the table has it, or `microsecond`',
+  },
+  firstFrom: { type: 'moment', about: "The start that a key's earliest version shows", otherwise: 'its own' },
+  versionNumber: { type: 'word', about: "A column that counts a key's versions from 1" },
+  hashKey: { type: 'word', about: "A column for a surrogate key that is made from the key and the version's start" },
+  onClose: { type: 'assignments', about: 'A map of column to expression, which is set when a version is closed' },
 } as const satisfies OptionTableOf<Scd2Input>
 
 export interface Scd3Input extends Scd1Input {

@@ -71,7 +71,7 @@ export type InventedSteps<
 > = None
 
 interface ScdSteps<K extends Kind, Row, Given extends Tracked> {
-  /** The business key: columns that identify an entity. A null key is an error. */
+  /** The business key: columns that identify an entity. A null key is an error without `nullKeys`. */
   keys(...columns: ColumnOf<Row>[]): Next<K, Row, Given | 'keys'>
   /**
    * The column that orders a key's events: a timestamp, a date or a number. Later columns break ties. With it, the
@@ -92,11 +92,13 @@ interface ScdSteps<K extends Kind, Row, Given extends Tracked> {
   except<Name extends string>(
     ...columns: Name[]
   ): Next<K, Row & Record<Name, unknown>, Exclude<Given, `${Name} is no ${string}`>>
-  /** Null means "as before": in these columns, or with none given in all. */
-  ignoreNullUpdates(...columns: ColumnOf<Row>[] | [boolean]): Next<K, Row, Given>
+  /** Null means "as before": in these columns, or with none given in all. `address.city` reaches into a struct. */
+  ignoreNullUpdates(...columns: (ColumnOf<Row> | `${ColumnOf<Row>}.${string}`)[] | [boolean]): Next<K, Row, Given>
+  /** The column for a number that is unique to each row, and never changed or reused. */
+  surrogateKey(column: string): Next<K, Row, Given>
   /** What to do with different rows of one key and sequence: `error` by default, or keep the `first` or the `last`. */
   duplicates(action: Choice<Scd1Input['duplicates']>): Next<K, Row, Given>
-  /** How long the ledger keeps an event after its arrival: `90 days` by default, or `forever`. */
+  /** How long the ledger keeps an event after its arrival: `forever` by default, or a duration such as `90 days`. */
   remember(duration: string): Next<K, Row, Given>
   /** What to do when the ledger is gone or does not fit: `error` by default, or `restart` from the table's rows. */
   lostLedger(action: Choice<Scd1Input['lostLedger']>): Next<K, Row, Given>
@@ -120,20 +122,16 @@ interface TrackSteps<Row, Given extends Tracked> {
 interface Scd2Steps<Row, Given extends Tracked> {
   /** The column for the start of a version: `valid_from` by default. It may be the sequence column itself. */
   validFrom(column: string): Scd2Builder<Row, Given>
-  /** The column for the end of a version, which is exclusive: `valid_to` by default. */
+  /** The column for the end of a version, which is exclusive unless `intervals` are closed: `valid_to` by default. */
   validTo(column: string): Scd2Builder<Row, Given>
   /** The column that marks the open version: `is_current` by default, or null for none. */
   currentFlag(column: string | null): Scd2Builder<Row, Given>
   /** The column that marks a key's earliest version. None by default. */
   firstFlag(column: string | null): Scd2Builder<Row, Given>
-  /** How the flags are spelt, in their column's own type. */
-  flagValues(spelling: Choice<Scd2Input['flagValues']>): Scd2Builder<Row, Given>
   /** The end of the open version, such as `9999-12-31`. Null by default. */
   openEnd(moment: MomentInput | null): Scd2Builder<Row, Given>
   /** Whether a change of an untracked column overwrites it in the open version, as by default, or is ignored. */
   untracked(action: Choice<Scd2Input['untracked']>): Scd2Builder<Row, Given>
-  /** The column for a long that is unique to each version, and never changed or reused. */
-  surrogateKey(column: string): Scd2Builder<Row, Given>
 }
 
 interface Scd3Steps<Row, Given extends Tracked> {

@@ -28,7 +28,7 @@ export interface ScdIdentity {
   /** The columns that lakemerge fills in, by the option that names each. */
   readonly control?: Readonly<Record<string, string>>
   readonly openEnd?: string | null
-  readonly flagValues?: Scd2Spec['flagValues']
+  readonly flagValues?: string
 }
 
 export interface ScdDefinition extends ScdIdentity {

@@ -8,8 +8,10 @@ import {
   type Field,
   field,
   findField,
+  INTEGER,
   isFloating,
   LONG,
+  STRING,
   sameName,
   TIMESTAMP,
 } from '../../../dsl/types.js'
@@ -100,7 +102,9 @@ function withControlFields(
     naturalMomentType(sourceFields, spec)
   const typeFor = (option: string, name: string): DataType => {
     if (option === 'surrogateKey') return LONG
-    if (spec.kind === 'scd2' && option.endsWith('Flag')) return newFlagType(spec.flagValues)
+    if (option === 'hashKey') return STRING
+    if (option === 'versionNumber') return INTEGER
+    if (option.endsWith('Flag')) return newFlagType(spec, option)
     const pair = spec.kind === 'scd3' ? spec.track.find(({ companion }) => companion === name) : undefined
     return pair === undefined ? moment : requireField([...fields, ...existing], pair.column, 'source', 'track').type
   }
@@ -110,7 +114,7 @@ function withControlFields(
       option,
       field: field(name, findField(existing, name)?.type ?? typeFor(option, name)),
     }))
-  const leading = added.filter(({ option }) => option === 'surrogateKey')
+  const leading = added.filter(({ option }) => option.endsWith('Key'))
   return [...leading.map((each) => each.field), ...fields, ...added.slice(leading.length).map((each) => each.field)]
 }
 

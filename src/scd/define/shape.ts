@@ -1,11 +1,13 @@
 /** The columns that give an SCD table its form, found in the table's schema. */
 import { LakemergeError } from '../../../dsl/errors.js'
+import type { Expr } from '../../../dsl/expression/syntax.js'
 import { suggest } from '../../../dsl/nearest.js'
 import type { Moment, Scd2Spec, ScdSpec } from '../../../dsl/spec/spec.js'
 import {
   type DataType,
   type Field,
   findField,
+  isIntegral,
   isNumeric,
   isTemporal,
   sameName,
@@ -13,16 +15,27 @@ import {
   typeToSql,
   type Value,
 } from '../../../dsl/types.js'
+import { layoutOf } from '../../columns/column.js'
+import { compareValues } from '../../columns/keys/compare.js'
 import { exactValue } from '../../sources/exact.js'
-import { type Flag, flagFor } from './flags.js'
+import { type Flag, flagsFor } from './flags.js'
+import { unitOf } from './interval-unit.js'
 
 export interface Interval {
   readonly from: Field
   readonly to: Field
   /** What `to` holds in an open version. */
   readonly openEnd: Value
+  /** How far a stored end lies before the logical one, in the values of its type. 0 unless the intervals are closed. */
+  readonly unit: bigint
+  /** What `from` holds in a key's earliest version, or null for its true start. */
+  readonly firstFrom: Value
   readonly current?: Flag
   readonly first?: Flag
+  readonly number?: Field
+  readonly hashKey?: Field
+  /** The columns of `onClose`. */
+  readonly stamps: readonly { readonly field: Field; readonly value: Expr }[]
   readonly surrogate?: Field
 }
 
@@ -35,19 +48,28 @@ export interface ScdShape {
   /** SCD3 only: one for each tracked column. */
   readonly companions: readonly Field[]
   readonly changedAt?: Field
+  readonly fixed: readonly Field[]
+  readonly deleted?: Flag
+  readonly surrogate?: Field
 }
 
 /** The columns that lakemerge fills in, each with the option that names it. */
 export function controlColumns(spec: ScdSpec): { readonly option: string; readonly name: string }[] {
-  const named: [string, string | null | undefined][] = []
+  const named: [string, string | null | undefined][] = [['surrogateKey', spec.surrogateKey]]
   if (spec.kind === 'scd2') {
-    const options = ['surrogateKey', 'validFrom', 'validTo', 'currentFlag', 'firstFlag'] as const
+    const options = ['hashKey', 'validFrom', 'validTo', 'currentFlag', 'firstFlag', 'versionNumber'] as const
     for (const option of options) named.push([option, spec[option]])
   } else if (spec.kind === 'scd3') {
     for (const { companion } of spec.track) named.push(['track', companion])
     named.push(['changedAt', spec.changedAt])
   }
+  named.push(['deletedFlag', spec.deletedFlag])
   return named.flatMap(([option, name]) => (name ? [{ option, name }] : []))
+}
+
+/** The columns of `onClose`. Unlike a control column, the source may give one a value of the run while a version is open. */
+export function stampedNames(spec: ScdSpec): string[] {
+  return spec.kind === 'scd2' ? (spec.onClose ?? []).map(({ path }) => path[0]) : []
 }
 
 export function isAmong(name: string, names: readonly string[]): boolean {
@@ -71,14 +93,38 @@ export function requireField(fields: readonly Field[], name: string, side: 'sour
 export function shapeOf(fields: readonly Field[], spec: ScdSpec, timeZone: string): ScdShape {
   const inTable = (name: string, option: string): Field => requireField(fields, name, 'table', option)
   const keys = spec.keys.map((name) => inTable(name, 'keys'))
-  if (spec.kind === 'scd1') return { keys, tracked: [], companions: [] }
+  const period = spec.kind === 'scd2' ? intervalOf(fields, spec, timeZone) : undefined
+  const named = (name: string | null | undefined, option: string): Field | undefined =>
+    name ? inTable(name, option) : undefined
+  const flags = spec.kind === 'scd2' && {
+    current: named(spec.currentFlag, 'currentFlag'),
+    first: named(spec.firstFlag, 'firstFlag'),
+  }
+  const { current, first, deleted } = flagsFor(
+    { ...flags, deleted: named(spec.deletedFlag, 'deletedFlag') },
+    spec.flagValues,
+  )
+  const shared = {
+    keys,
+    tracked: [],
+    companions: [],
+    fixed: (spec.fixed ?? []).map((name) => inTable(name, 'fixed')),
+    deleted,
+    surrogate: named(spec.surrogateKey, 'surrogateKey'),
+  }
+  if (shared.surrogate !== undefined && !['integer', 'long'].includes(shared.surrogate.type.kind))
+    throw wrongType(shared.surrogate, 'a surrogate key is an INT or a BIGINT')
+  if (spec.kind === 'scd1') return shared
   if (spec.kind === 'scd2') {
-    return { keys, interval: intervalOf(fields, spec, timeZone), tracked: trackedByScd2(fields, spec), companions: [] }
+    const interval = { ...(period as Interval), current, first, surrogate: shared.surrogate }
+    const nested = interval.hashKey && shared.keys.find(({ type }) => ['list', 'struct'].includes(layoutOf(type)))
+    if (nested !== undefined) throw wrongType(nested, 'a hashKey is made from keys of simple types')
+    return { ...shared, interval, tracked: trackedByScd2(fields, spec) }
   }
   const tracked = spec.track.map(({ column }) => inTable(column, 'track'))
   const companions = spec.track.map(({ companion }, i) => requireType(inTable(companion, 'track'), tracked[i]))
   const changedAt = spec.changedAt === undefined ? undefined : inTable(spec.changedAt, 'changedAt')
-  return { keys, tracked, companions, changedAt }
+  return { ...shared, tracked, companions, changedAt }
 }
 
 function trackedByScd2(fields: readonly Field[], spec: Scd2Spec): Field[] {
@@ -89,6 +135,8 @@ function trackedByScd2(fields: readonly Field[], spec: Scd2Spec): Field[] {
     ...spec.sequenceBy,
     ...spec.trackExcept,
     ...spec.except,
+    ...(spec.fixed ?? []),
+    ...stampedNames(spec),
     ...namesOf(controlColumns(spec)),
   ]
   return fields.filter((each) => !isAmong(each.name, untracked) && !isFilledByTable(each))
@@ -101,20 +149,28 @@ export function isFilledByTable({ metadata }: Field): boolean {
 
 function intervalOf(fields: readonly Field[], spec: Scd2Spec, timeZone: string): Interval {
   const inTable = (name: string, option: string): Field => requireField(fields, name, 'table', option)
-  const flag = (name: string | null, option: string): Flag | undefined =>
-    name === null ? undefined : flagFor(inTable(name, option), spec.flagValues)
   const from = requireSequenceType(inTable(spec.validFrom, 'validFrom'))
-  const surrogate = spec.surrogateKey === undefined ? undefined : inTable(spec.surrogateKey, 'surrogateKey')
-  if (surrogate !== undefined && surrogate.type.kind !== 'long') {
-    throw wrongType(surrogate, 'a surrogate key is a BIGINT')
-  }
+  const [number, hashKey] = (['versionNumber', 'hashKey'] as const).map((option) =>
+    spec[option] === undefined ? undefined : inTable(spec[option], option),
+  )
+  if (number !== undefined && !isIntegral(number.type)) throw wrongType(number, 'a version number is a whole number')
+  if (hashKey !== undefined && !['string', 'long'].includes(hashKey.type.kind))
+    throw wrongType(hashKey, 'a hashKey is a STRING or a BIGINT')
+  const [openEnd, firstFrom] = (['openEnd', 'firstFrom'] as const).map((option) => {
+    const moment = spec[option] ?? null
+    return moment === null ? null : momentValue(moment, from.type, timeZone, option)
+  })
+  if (openEnd !== null && compareValues(firstFrom, openEnd) >= 0)
+    throw new LakemergeError('INVALID_VALUE', 'firstFrom is not before openEnd.', { hint: 'Mend one of the two.' })
   return {
     from,
     to: requireType(inTable(spec.validTo, 'validTo'), from),
-    openEnd: spec.openEnd === null ? null : momentValue(spec.openEnd, from.type, timeZone, 'openEnd'),
-    current: flag(spec.currentFlag, 'currentFlag'),
-    first: flag(spec.firstFlag, 'firstFlag'),
-    surrogate,
+    openEnd,
+    unit: unitOf(from, spec),
+    firstFrom,
+    number,
+    hashKey,
+    stamps: (spec.onClose ?? []).map(({ path, value }) => ({ field: inTable(path[0], 'onClose'), value })),
   }
 }
 

@@ -31,7 +31,7 @@ export interface ModelScd2Options extends CommonOptions {
   readonly validTo?: string
   readonly currentFlag?: string | null
   readonly firstFlag?: string | null
-  readonly flagValues?: 'true/false' | '0/1' | 'Y/N'
+  readonly flagValues?: string
   readonly openEnd?: unknown
   readonly untracked?: 'overwrite' | 'keep'
 }

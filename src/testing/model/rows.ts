@@ -17,7 +17,10 @@ export function rowsOf(states: readonly State[], options: ModelOptions): ModelRo
   return [options.kind === 'scd3' ? { ...last, ...scd3Columns(states, options) } : last]
 }
 
-const FLAGS = { 'true/false': [false, true], '0/1': [0, 1], 'Y/N': ['N', 'Y'] } as const
+function spelt(isSet: boolean, flagValues = 'true/false'): unknown {
+  if (flagValues === 'true/false') return isSet
+  return flagValues === '0/1' ? Number(isSet) : flagValues.split('/')[isSet ? 0 : 1]
+}
 
 function scd2Rows(states: readonly State[], options: ModelScd2Options): ModelRow[] {
   const { validFrom = 'valid_from', validTo = 'valid_to', currentFlag = 'is_current', firstFlag = null } = options
@@ -34,7 +37,7 @@ function scd2Rows(states: readonly State[], options: ModelScd2Options): ModelRow
     if (row) versions.push({ row, from: since[0] })
   }
   const flag = (name: string | null, set: boolean): ModelRow =>
-    name === null ? {} : { [name]: FLAGS[options.flagValues ?? 'true/false'][set ? 1 : 0] }
+    name === null ? {} : { [name]: spelt(set, options.flagValues) }
   return versions.map(({ row, from, to }, i) => ({
     ...row,
     [validFrom]: from,
