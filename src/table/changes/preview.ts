@@ -94,7 +94,7 @@ export async function previewChanges(
   }
   const touched = (files: readonly AddFile[], action: 'rewrite' | 'mark' | 'remove'): PlanPreview['files'] =>
     files.map(({ path, size }) => ({ path, size, action }))
-  const edited = changes.editedFiles.map(({ file }) => file)
+  const edited = changes.filesEditedAlone.map(({ file }) => file)
   const { inserted, deleted, before, after } = samples
   return {
     version: snapshot?.version ?? null,

@@ -104,7 +104,7 @@ export interface RowOrder {
 export class RowChanges {
   /** For the rows of `rewriteFile`. Without it they stay in the order of their files. */
   rewriteOrder: RowOrder | undefined
-  /** Gives a 1 for each row of `rewriteFile` that goes to other files than the rest. */
+  /** Gives a 1 for each row of `insert` or `rewriteFile` that goes to other files than the rest. */
   keepsApart: ((rows: Batch) => Uint8Array) | undefined
   /** Rows of `insertAll` and `deleteFile` join these counts when the changes are written or previewed. */
   inserted = 0
@@ -153,7 +153,7 @@ export class RowChanges {
     this.#dropped.set(file.path, file)
   }
 
-  /** Moves the live rows of a file that has no other change into new files, unchanged and with their row ids. */
+  /** Moves the live rows of a file into new files, with their row ids and with any updates and deletes applied. */
   rewriteFile(file: AddFile): void {
     this.#rewritten.set(file.path, file)
   }
@@ -173,7 +173,16 @@ export class RowChanges {
   }
 
   get rewrittenFiles(): AddFile[] {
-    return [...this.#rewritten.values()].filter(({ path }) => !this.#edited.has(path) && !this.#dropped.has(path))
+    return [...this.#rewritten.values()].filter(({ path }) => !this.#dropped.has(path))
+  }
+
+  /** The edited files that are not rewritten with others, and so get a deletion vector or a copy of their own. */
+  get filesEditedAlone(): FileChanges[] {
+    return this.editedFiles.filter(({ file }) => !this.#rewritten.has(file.path))
+  }
+
+  editsOf(file: AddFile): FileChanges | undefined {
+    return this.#edited.get(file.path)
   }
 
   /** All rows to insert. To be read once, since streamed rows are counted as they pass. */

@@ -41,11 +41,9 @@ export function splitMoves(file: TableFile, edit: GroupEdit): { staying: GroupEd
 export async function copyRowGroup(file: TableFile, edit: GroupEdit, replacement: () => NewFile): Promise<number> {
   const { group } = edit
   const { rowCount } = file.rowGroups[group]
-  const lost = concatIndices([edit.deleted, rowsInGroup(await file.deletedPositions(), file.rowGroups[group])])
+  const { lost, updates } = await inStoredForm(file, edit)
   if (lost.length === rowCount) return 0
   const { tracking, partitionsStored, stored } = file.form
-  // An updated row keeps its id, and takes the version of the commit, which is the new file's default.
-  const updates = edit.updates.map(({ rows, values }) => ({ rows, values: withNulls(values, tracking.slice(1)) }))
   if (lost.length > 0) {
     await replacement().write(applyPatches(await file.read(group, stored), updates, otherRows(rowCount, lost)))
     return rowCount - lost.length
@@ -59,6 +57,26 @@ export async function copyRowGroup(file: TableFile, edit: GroupEdit, replacement
   }
   await replacement().copy(file, group, patches)
   return rowCount
+}
+
+/** What is left of a row group after an edit. */
+export async function rowsAfterEdit(file: TableFile, edit: GroupEdit, fields: readonly Field[]): Promise<Batch> {
+  const { lost, updates } = await inStoredForm(file, edit)
+  return applyPatches(
+    await file.read(edit.group, fields),
+    updates,
+    otherRows(file.rowGroups[edit.group].rowCount, lost),
+  )
+}
+
+async function inStoredForm(file: TableFile, edit: GroupEdit): Promise<{ lost: Indices; updates: Patch[] }> {
+  const hidden = rowsInGroup(await file.deletedPositions(), file.rowGroups[edit.group])
+  // An updated row keeps its id, and takes the version of the commit, which is the new file's default.
+  const version = file.form.tracking.slice(1)
+  return {
+    lost: concatIndices([edit.deleted, hidden]),
+    updates: edit.updates.map(({ rows, values }) => ({ rows, values: withNulls(values, version) })),
+  }
 }
 
 /** The kept rows of a whole row group, with the patches applied. */

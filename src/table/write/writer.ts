@@ -6,7 +6,7 @@
  * 2. Each file with an updated or deleted row is edited, a row group at a time. With deletion vectors that is
  *    merge-on-read: the old rows are marked, and updated rows join the inserts. Otherwise it is copy-on-write: an
  *    edited copy replaces the file (copy-on-write.ts).
- * 3. Files that are deleted whole are removed without being read, and those being compacted are written anew.
+ * 3. Files that are deleted whole are removed without being read. Those being compacted are written anew, with their edits.
  * 4. If the change data feed is on and a file was edited, every change also goes to a change file.
  */
 
@@ -30,7 +30,7 @@ import { scanFiles } from '../read/scan.js'
 import { type StoredForm, storedForm } from '../read/stored-form.js'
 import { liveRowCount, TableFile } from '../read/table-file.js'
 import { RowRules } from '../rules/row-rules.js'
-import { copyRowGroup, splitMoves } from './copy-on-write.js'
+import { copyRowGroup, rowsAfterEdit, splitMoves } from './copy-on-write.js'
 import { FileActions, type WriteMetrics } from './file-actions.js'
 import { type GroupEdit, readEdit, readImages, readUpdated, updatedRows, withNulls } from './group-edit.js'
 import { type NewFile, NewFiles } from './new-files.js'
@@ -149,13 +149,13 @@ class Writer {
   async write(): Promise<void> {
     const { run, table, changes, options } = this
     checkAppendOnly(table, changes, options)
-    const replaced = isActive(table, 'deletionVectors') ? [] : changes.editedFiles.map(({ file }) => file)
+    const replaced = isActive(table, 'deletionVectors') ? [] : changes.filesEditedAlone.map(({ file }) => file)
     expectWork(totalSize([...replaced, ...changes.rewrittenFiles]))
     await this.#insert()
     // Reading the inserts may have shown more files to delete.
     checkAppendOnly(table, changes, options)
     const lanes = Math.min(availableParallelism(), rewritesThatFit(run))
-    await forEachAtOnce(changes.editedFiles, lanes, (file) => this.#edit(file))
+    await forEachAtOnce(changes.filesEditedAlone, lanes, (file) => this.#edit(file))
     await this.#drop(changes.droppedFiles)
     await this.#rewrite(changes.rewrittenFiles)
     await forEachAtOnce([this.#rows, this.#apart, this.#feed], 2, async (sink) => sink?.finish())
@@ -172,7 +172,7 @@ class Writer {
     for await (const { batch, inspect } of this.changes.inserts()) {
       const rows = this.rules.insert(batch, { isMove: this.options.dataChange === false })
       inspect?.(rows)
-      await this.#rows.add(withNulls(rows, this.#form.tracking))
+      await this.#add(withNulls(rows, this.#form.tracking))
       await this.#record(rows, 'insert')
       this.#advance(rows.length)
     }
@@ -192,12 +192,11 @@ class Writer {
     for (const file of files) this.actions.remove(file)
     for (const together of order === undefined ? [files] : filesByPartition(table, files)) {
       const batches = this.#rowsToRewrite(together)
-      for await (const batch of order === undefined ? batches : inRowOrder(run, batches, order))
-        await this.#addRewritten(batch)
+      for await (const batch of order === undefined ? batches : inRowOrder(run, batches, order)) await this.#add(batch)
     }
   }
 
-  async #addRewritten(batch: Batch): Promise<void> {
+  async #add(batch: Batch): Promise<void> {
     const isApart = this.changes.keepsApart?.(batch)
     if (isApart === undefined) return this.#rows.add(batch)
     for (const [flag, sink] of [this.#rows, this.#apart].entries()) {
@@ -208,13 +207,29 @@ class Writer {
 
   async *#rowsToRewrite(files: readonly AddFile[]): AsyncIterable<Batch> {
     let reached = 0
-    for await (const { batch, filesDone } of scanFiles(this.run, this.table, files, this.#rows.fields)) {
+    const unedited = files.filter((file) => this.changes.editsOf(file) === undefined)
+    for await (const { batch, filesDone } of scanFiles(this.run, this.table, unedited, this.#rows.fields)) {
       yield batch
       this.actions.rowsCopied += batch.length
       this.#progress.files += Math.floor(filesDone) - Math.floor(reached)
       this.#advance(batch.length, filesDone - reached)
       reached = filesDone
     }
+    for (const changes of files.flatMap((file) => this.changes.editsOf(file) ?? [])) yield* this.#editedRows(changes)
+  }
+
+  async *#editedRows(changes: FileChanges): AsyncIterable<Batch> {
+    const file = await TableFile.open(this.run, this.table, changes.file)
+    for (let group = 0; group < file.rowGroups.length; group++) {
+      const edit = await readEdit(file, group, changes, this.rules)
+      await this.#recordEdit(file, edit)
+      const rows = await rowsAfterEdit(file, edit, this.#rows.fields)
+      if (rows.length > 0) yield rows
+      this.actions.rowsCopied += rows.length - updatedRows(edit).length
+      this.#advance(file.rowGroups[group].rowCount, 1 / file.rowGroups.length)
+    }
+    this.#progress.files++
+    this.#advance(0)
   }
 
   async #edit(changes: FileChanges): Promise<void> {
@@ -288,7 +303,7 @@ class Writer {
     const progress = this.#progress
     progress.rows += rows
     progress.partsOfFiles += partOfFile
-    this.#totalFiles ??= this.changes.editedFiles.length + this.changes.rewrittenFiles.length
+    this.#totalFiles ??= this.changes.filesEditedAlone.length + this.changes.rewrittenFiles.length
     const totalFiles = this.#totalFiles
     const totals = totalFiles > 0 && { totalFiles, share: Math.min(1, progress.partsOfFiles / totalFiles) }
     this.run.onProgress({ phase: 'write', rows: progress.rows, files: progress.files, ...totals })
