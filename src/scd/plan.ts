@@ -73,6 +73,7 @@ export async function planScd(tx: Transaction, source: OpenSource, job: ScdJob):
     for (const [warning, subject] of scd.tally.list()) tx.run.warnings.add(warning, subject)
     await warnOfArrival(prepared, arrival, changes)
     const counts = await meter.finish(changes, async () => {})
+    compactTable(tx, layout, changes)
     const { updated: bySourceUpdated, deleted: bySourceDeleted } = scd.rows.bySource
     return {
       changes,
@@ -86,10 +87,7 @@ export async function planScd(tx: Transaction, source: OpenSource, job: ScdJob):
         const isIncomplete = Boolean(source.withheld?.().unreadable)
         return finishScd(prepared, { arrival, past, hasRowChanges, hasNews: scd.hasNews, isIncomplete })
       },
-      afterCommit: async () => {
-        await ledger.afterCommit()
-        await compactTable(tx, layout)
-      },
+      afterCommit: () => ledger.afterCommit(),
       close: () => ledger.close(),
     }
   } catch (error) {

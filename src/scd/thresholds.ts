@@ -11,10 +11,8 @@ export const thresholds = {
   keysAtOnce: 4096,
   /** Among this many keys or more, a new key with one plain event gets its row without a fold. */
   fewestKeysForFirstRows: 32,
-  /** Each compaction of a table takes a version, so it comes as late as keeps a partition under 20 files. */
-  mostSmallTableFiles: 14,
-  /** This many small files of the ledger are compacted. */
-  mostSmallLedgerFiles: 10,
+  /** This many small files of a partition, or of the ledger, are compacted. */
+  mostSmallFiles: 10,
   /** With this many files that hold only the past, a run first tries to fold each key from its latest state. */
   fewestPastFiles: 1,
   /** The ledger's old files and log are cleaned up at every version that is a multiple of this. */
