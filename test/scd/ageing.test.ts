@@ -57,10 +57,10 @@ describe.each([
       const job = { [kind]: { keys: ['id'], track: ['v'], ...options } }
       const days = Array.from({ length: 15 }, (_, day) => day).filter((day) => day !== 4)
       const plain = new MemoryTable(SCHEMA, job)
-      withThresholds({ mostSmallTableFiles: 99, mostSmallLedgerFiles: 99 })
+      withThresholds({ mostSmallFiles: 99 })
       await load(plain, [...days, 15, 4])
 
-      Object.assign(thresholds, { mostSmallTableFiles: 2, mostSmallLedgerFiles: 2 })
+      Object.assign(thresholds, { mostSmallFiles: 2 })
       const storage = new FaultyStorage(new MemoryStorage())
       const table = new MemoryTable(SCHEMA, job, storage)
       await load(table, days)
@@ -71,7 +71,7 @@ describe.each([
       ].map(({ path }) => path)
       expect(past.length).toBeGreaterThan(0)
 
-      Object.assign(thresholds, { mostSmallTableFiles: 99, mostSmallLedgerFiles: 99 })
+      Object.assign(thresholds, { mostSmallFiles: 99 })
       storage.operations.length = 0
       await load(table, [15])
       expect(storage.operations.filter(({ location }) => past.some((path) => location.endsWith(path)))).toEqual([])
@@ -92,7 +92,7 @@ test('over a thousand runs there are at most 20 files, and a row of the past is 
     files.push({ size: run === 0 ? 20_000 : 200 })
     const bySize = files.toSorted((a, b) => a.size - b.size)
     past.mayHavePresent = () => !isPast(bySize.shift())
-    const chosen = filesToCompact(table, files, past, thresholds.mostSmallTableFiles)
+    const chosen = filesToCompact(table, files, past, thresholds.mostSmallFiles)
     most = Math.max(most, files.length)
     if (chosen.length === 0) continue
     const closed = chosen.reduce((sum, { size }) => sum + size, 0) - 20_000
@@ -109,20 +109,41 @@ test('ten files of 30 MiB and a small one are left as they are', () => {
   expect(filesToCompact(table, files, undefined, 10)).toEqual([])
 })
 
-test.each([
-  [{}, ['MERGE', 'OPTIMIZE']],
-  [{ 'delta.autoOptimize.autoCompact': 'false' }, ['MERGE']],
-])('with %j a table has the commits %j, and its change feed shows only the loads', async (properties, operations) => {
-  withThresholds({ mostSmallTableFiles: 2 })
-  const table = newTable()
-  for (const seq of [1, 2, 3, 4]) {
-    const job = scd2(table, `v${seq}@${seq}`).createIfMissing({
-      properties: { ...properties, 'delta.enableChangeDataFeed': true },
-    })
-    expect(await job.execute()).toMatchObject({ inserted: 1, warnings: [] })
+describe('a run that compacts', () => {
+  const FEED = { 'delta.enableChangeDataFeed': true }
+  /** Each run adds a key, and if it `changes` also gives the first key a new value. */
+  async function load(properties: object, changes: boolean) {
+    withThresholds({ mostSmallFiles: 3 })
+    const table = newTable()
+    for (let seq = 1; seq <= 8; seq++) {
+      const job = scd2(table, `${seq}:new@${seq}${changes && seq > 1 ? ` 1:v${seq}@${seq}` : ''}`)
+      expect(await job.createIfMissing({ properties }).execute()).toMatchObject({ version: seq - 1, warnings: [] })
+    }
+    expect(await table.history()).toHaveLength(8)
+    return table
   }
-  expect([...new Set((await table.history()).map(({ operation }) => operation))].sort()).toEqual(operations)
-  const changes = await table.read({ readChangeFeed: true, startingVersion: 0 }).toRows()
-  expect(changes.filter(({ _change_type }) => _change_type === 'insert')).toHaveLength(4)
-  expect(changes).toHaveLength(10)
+  const feedOf = async (table) =>
+    sortedRows(
+      (await table.read({ readChangeFeed: true, startingVersion: 0 }).toRows()).map(
+        ({ _commit_timestamp, ...change }) => change,
+      ),
+    )
+
+  test.each([{}, { 'delta.enableDeletionVectors': true, 'delta.enableRowTracking': true }])(
+    'with %j is one version, and has the change feed of one that does not',
+    async (properties) => {
+      const table = await load({ ...FEED, ...properties }, true)
+      const plain = await load({ ...FEED, ...properties, 'delta.autoOptimize.autoCompact': 'false' }, true)
+      expect(Number((await table.detail()).numFiles)).toBeLessThan(6)
+      expect(Number((await plain.detail()).numFiles)).toBe(8)
+      expect(await feedOf(table)).toEqual(await feedOf(plain))
+      expect(sortedRows(await table.read().toRows())).toEqual(sortedRows(await plain.read().toRows()))
+    },
+  )
+
+  test('is never one that only adds rows', async () => {
+    const table = await load({ ...FEED, 'delta.appendOnly': true }, false)
+    expect(Number((await table.detail()).numFiles)).toBe(8)
+    expect(await feedOf(table)).toHaveLength(8)
+  })
 })

@@ -25,7 +25,7 @@ const LARGE = {
   mostKeysForOnePass: 0,
   keysAtOnce: 2,
   fewestKeysForFirstRows: 0,
-  mostSmallLedgerFiles: 1,
+  mostSmallFiles: 1,
   fewestPastFiles: 0,
   versionsBetweenTidying: 1,
 }

@@ -85,8 +85,11 @@ export async function erase(location: string, alias: string | undefined, options
 
 /** Of the files that there are now. */
 async function filesToPurge(run: Run, table: Snapshot, { changes, ledger }: ErasePlan): Promise<string[]> {
-  const replaced = (owner: Snapshot | undefined, { editedFiles, droppedFiles, rewrittenFiles }: RowChanges): string[] =>
-    [...editedFiles.map(({ file }) => file), ...droppedFiles, ...rewrittenFiles].flatMap((file) =>
+  const replaced = (
+    owner: Snapshot | undefined,
+    { filesEditedAlone, droppedFiles, rewrittenFiles }: RowChanges,
+  ): string[] =>
+    [...filesEditedAlone.map(({ file }) => file), ...droppedFiles, ...rewrittenFiles].flatMap((file) =>
       owner === undefined ? [] : [fileLocation(owner, file)],
     )
   const [ofTable, ofLedger] = await purgeCandidates(run, table, ledger)

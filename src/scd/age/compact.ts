@@ -1,20 +1,18 @@
 /**
  * Keeps the files of an SCD table and of its ledger few, at a cost that does not grow with their age.
  *
- * Each run adds a small file. When enough have gathered, they are rewritten into one for the present and one for the
- * past (past.ts). Files of the past are joined only with others of about their size, as in a log-structured merge tree, so
- * there are only a few of them, and a row is rewritten only a few times in its life.
+ * Each run adds a small file. When enough have gathered, a run rewrites them, together with its own changes, into one for
+ * the present and one for the past (past.ts). Files of the past are joined only with others of about their size, as in a
+ * log-structured merge tree, so there are only a few of them, and a row is rewritten only a few times in its life.
  */
-import { LakemergeError } from '../../../dsl/errors.js'
 import type { AddFile } from '../../log/actions/actions.js'
 import { mayMatch } from '../../log/actions/statistics.js'
 import type { TableDefinition } from '../../log/metadata/definition.js'
-import { Transaction } from '../../log/transaction.js'
+import type { Transaction } from '../../log/transaction.js'
 import { totalSize } from '../../storage/storage.js'
-import { RowChanges } from '../../table/changes/row-changes.js'
-import { bySpelling, optimizePlan } from '../../table/maintenance/optimize.js'
+import type { RowChanges } from '../../table/changes/row-changes.js'
+import { bySpelling } from '../../table/maintenance/optimize.js'
 import { rowOrderOf } from '../../table/maintenance/ordering.js'
-import { commitPlan } from '../../table/plan.js'
 import { filesByPartition } from '../../table/write/partition-rows.js'
 import { fileSizeOf } from '../../table/write/writer.js'
 import type { ScdLayout } from '../define/layout.js'
@@ -68,33 +66,32 @@ function toJoin(bySize: readonly AddFile[]): AddFile[] {
   return bySize.slice(0, count)
 }
 
-/** A commit of its own after a run's, as auto compaction is. The run stands, and the next one tries again if this fails. */
-export async function compactTable(done: Transaction, { keys, interval }: ScdLayout): Promise<void> {
-  const { run, location, table, snapshot } = done
+/** Adds to `changes` the rewriting of those files that are due. Answers whether there are any. */
+export function compactWith(
+  changes: RowChanges,
+  table: TableDefinition,
+  files: readonly AddFile[],
+  past: PastRows | undefined,
+): boolean {
+  const due = filesByPartition(table, files)
+    .flatMap((partition) => bySpelling(table, partition))
+    .flatMap((alike) => filesToCompact(table, alike, past, thresholds.mostSmallFiles))
+  for (const file of due) changes.rewriteFile(file)
+  if (due.length > 0) changes.keepsApart = past?.of
+  return due.length > 0
+}
+
+/**
+ * A run is one version, and all file actions of a version must agree in `dataChange`, so the moved rows count as changed.
+ * That tells no reader anything new if the commit both removes and adds rows anyway: the change feed then has files of
+ * its own. A commit that only adds rows, or only removes them, is left so, for append-only tables and streaming readers.
+ */
+export function compactTable({ table, snapshot }: Transaction, layout: ScdLayout, changes: RowChanges): void {
   const isOff = table.properties.get('delta.autoOptimize.autoCompact')?.toLowerCase() === 'false'
-  const past = interval && closedVersions(interval)
-  const choose = (files: readonly AddFile[]): AddFile[] =>
-    filesByPartition(table, files)
-      .flatMap((partition) => bySpelling(table, partition))
-      .flatMap((alike) => filesToCompact(table, alike, past, thresholds.mostSmallTableFiles))
-  // By the files that the run found, which spares most runs another look at the log.
-  if (isOff || choose(snapshot?.files ?? []).length === 0) return
-  try {
-    const tx = await Transaction.onExisting(run, location)
-    if (tx.table.metadata.schemaString !== table.metadata.schemaString) return
-    const changes = new RowChanges(run)
-    changes.rewriteOrder = rowOrderOf(tx.table, [], namesOf(keys))
-    changes.keepsApart = past?.of
-    for (const file of choose(tx.snapshot.files)) changes.rewriteFile(file)
-    await commitPlan(tx, optimizePlan(tx.table, changes, { isAuto: true }))
-  } catch (error) {
-    if (!(error instanceof LakemergeError)) throw error
-    if (error.code === 'CONFLICT' || error.code === 'ABORTED') return
-    const message = `The commit succeeded, but the compaction after it failed: ${error.message}`
-    run.warnings.add({
-      code: error.code,
-      message,
-      hint: 'Run optimize, or set delta.autoOptimize.autoCompact to false.',
-    })
-  }
+  const replacesRows = changes.updated > 0 || (changes.deleted > 0 && changes.inserted > 0)
+  if (isOff || !replacesRows) return
+  if (!compactWith(changes, table, snapshot?.files ?? [], layout.interval && closedVersions(layout.interval))) return
+  const order = rowOrderOf(table, [], namesOf(layout.keys))
+  // The run's new rows share these files, so they are not tagged as being in order.
+  changes.rewriteOrder = order && { ...order, tags: undefined }
 }

@@ -17,9 +17,9 @@ import { durationProperty, fileRetention } from '../../log/metadata/properties.j
 import { findSnapshot, loadSnapshot, type Snapshot } from '../../log/snapshot.js'
 import { Transaction } from '../../log/transaction.js'
 import type { Run } from '../../run/run.js'
-import { RowChanges } from '../../table/changes/row-changes.js'
+import type { RowChanges } from '../../table/changes/row-changes.js'
 import { writeChanges } from '../../table/write/writer.js'
-import { filesToCompact } from '../age/compact.js'
+import { compactWith } from '../age/compact.js'
 import { PAST_ENTRIES } from '../age/past.js'
 import { thresholds } from '../thresholds.js'
 import { isGone, type LedgerBase, unusableLedger } from './base.js'
@@ -86,33 +86,19 @@ export function isOvertaken(base: LedgerBase, latest: Snapshot | undefined): boo
   return Number(latest?.txns.get(STANDALONE_APP_ID) ?? -1) > base.latest
 }
 
-/** Writes the changes, and compacts the outcome if that is due. Gives all files of the new version. */
+/** Writes the changes, with a compaction if one is due. Gives all files of the new version. */
 async function writeFiles(
   draft: Transaction,
   files: readonly AddFile[],
   changes: RowChanges,
 ): Promise<{ wanted: AddFile[]; discard(): Promise<void> }> {
-  const applied = (before: readonly AddFile[], actions: readonly Action[]): AddFile[] => {
-    const removed = new Set(actions.map(({ remove }) => remove?.path))
-    return [...before.filter(({ path }) => !removed.has(path)), ...actions.flatMap(({ add }) => add ?? [])]
-  }
-  const written = await writeChanges(draft, changes)
-  const changed = applied(files, written.actions)
-  const due = filesToCompact(draft.table, changed, PAST_ENTRIES, thresholds.mostSmallLedgerFiles)
-  if (due.length === 0) return { wanted: changed, discard: written.discard }
-
-  const compaction = new RowChanges(draft.run)
-  // A ledger that is rewritten for a change of its columns may not have this one yet.
-  if (findField(draft.table.fields, PAST.name)) compaction.keepsApart = PAST_ENTRIES.of
-  const fresh = written.actions.flatMap(({ add }) => add ?? [])
-  // All new files go in, so that none is left that no version of the log names.
-  for (const file of [...due, ...fresh]) compaction.rewriteFile(file)
-  try {
-    const { actions, discard } = await writeChanges(draft, compaction)
-    return { wanted: applied(changed, actions), discard }
-  } finally {
-    await Promise.all([written.discard(), compaction.close()])
-  }
+  // A ledger of format 1 does not tell its past.
+  const past = findField(draft.table.fields, PAST.name) && PAST_ENTRIES
+  if (changes.inserted + changes.updated + changes.deleted > 0) compactWith(changes, draft.table, files, past)
+  const { actions, discard } = await writeChanges(draft, changes)
+  const removed = new Set(actions.map(({ remove }) => remove?.path))
+  const kept = files.filter(({ path }) => !removed.has(path))
+  return { wanted: [...kept, ...actions.flatMap(({ add }) => add ?? [])], discard }
 }
 
 /** Undefined if the run is overtaken. */

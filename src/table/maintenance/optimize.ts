@@ -67,15 +67,6 @@ export async function planOptimize(tx: Transaction, spec: OptimizeSpec = {}): Pr
     // Oldest first keeps the order that rows came in, and so the files' bounds narrow.
     for (const file of chosen.toSorted((a, b) => a.modificationTime - b.modificationTime)) changes.rewriteFile(file)
   }
-  return optimizePlan(table, changes, { where, targetFileSize, zOrderBy, isAuto: added !== undefined })
-}
-
-/** The commit of a compaction, for the files that `changes` rewrites. */
-export function optimizePlan(
-  table: TableDefinition,
-  changes: RowChanges,
-  { where, targetFileSize, zOrderBy = [], isAuto }: OptimizeSpec & { readonly isAuto: boolean },
-): Plan {
   return {
     changes,
     dataChange: false,
@@ -84,8 +75,8 @@ export function optimizePlan(
     parameters: {
       predicate: JSON.stringify(where === undefined ? [] : [printExpression(where)]),
       zOrderBy: JSON.stringify(zOrderBy),
-      clusterBy: JSON.stringify(changes.rewriteOrder === undefined ? [] : clusterColumns(table)),
-      auto: String(isAuto),
+      clusterBy: JSON.stringify(order === undefined ? [] : clusterColumns(table)),
+      auto: String(added !== undefined),
     },
     metrics: (written) => ({
       numAddedFiles: written.filesAdded,

@@ -15,7 +15,7 @@ const AS_IF_LARGE = {
   keysAtOnce: 2,
   fewestKeysForFirstRows: 0,
   fewestRepeats: 0,
-  mostSmallLedgerFiles: 2,
+  mostSmallFiles: 2,
   fewestPastFiles: 0,
   versionsBetweenTidying: 3,
 }
