@@ -5,6 +5,7 @@
  * To keep this cheap, a hash that ignores those differences is first marked in a bitmap for each inserted row. Text is
  * made only for the rows whose hash comes up twice.
  */
+
 import { counted } from '../../dsl/printable.js'
 import type { ScdSpec } from '../../dsl/spec/spec.js'
 import { type Field, findField } from '../../dsl/types.js'
@@ -13,8 +14,11 @@ import type { BytesColumn } from '../columns/column.js'
 import { describeRow } from '../columns/convert/plain.js'
 import { hashRows } from '../columns/keys/hash.js'
 import { valueReader } from '../columns/values.js'
-import { liveRowCount } from '../log/actions/statistics.js'
+import type { AddFile } from '../log/actions/actions.js'
+import { liveRowCount, mayMatch } from '../log/actions/statistics.js'
 import type { Transaction } from '../log/transaction.js'
+import { closedVersions } from '../scd/age/past.js'
+import { shapeOf } from '../scd/define/shape.js'
 import type { Plan } from '../table/plan.js'
 import { scanFiles } from '../table/read/scan.js'
 
@@ -22,13 +26,28 @@ import { scanFiles } from '../table/read/scan.js'
 const MOST_ROWS_TO_SCAN = 250_000
 const MOST_CANDIDATES = 200_000
 
-export async function warnOfSimilarKeys(
-  tx: Transaction,
-  spec: ScdSpec,
-  { changes, keys: counts }: Plan,
-): Promise<void> {
-  const keys = spec.keys.flatMap((name) => findField(tx.table.fields, name) ?? [])
-  if (spec.exactKeys || !counts?.added || !keys.some(isText)) return
+export async function warnOfSimilarKeys(tx: Transaction, spec: ScdSpec, plan: Plan): Promise<void> {
+  const { run, snapshot, table } = tx
+  const keys = spec.keys.flatMap((name) => findField(table.fields, name) ?? [])
+  if (spec.exactKeys || !plan.keys?.added || !keys.some(isText)) return
+  const files = snapshot?.files ?? []
+  const { interval } = shapeOf(table.fields, spec, run.timeZone)
+  const present = files.filter((file) => !interval || mayMatch(table, file, closedVersions(interval).mayHavePresent))
+  const compareWith = (some: readonly AddFile[]): Promise<Spellings> =>
+    spellingsOf(plan.changes, keys, storedKeys(tx, spec, keys, some))
+  // The files of closed versions grow with the table's age. They are read only to see if a suspect key is new at all.
+  const found = await compareWith(present)
+  const { clashes, example } =
+    found.clashes > 0 && present.length < files.length && isCheapToScan(spec, files) ? await compareWith(files) : found
+  if (example === undefined) return
+  run.warnings.add({
+    code: 'SIMILAR_KEYS',
+    message: `Only case or surrounding space tells ${counted(clashes, 'new key')} from another, such as ${example.join(' and ')}.`,
+    hint: 'To take them for one key, clean it in the source\'s "select", as with upper(trim(id)). If they differ, set "exactKeys".',
+  })
+}
+
+async function spellingsOf(changes: Plan['changes'], keys: Field[], stored: AsyncIterable<Batch>): Promise<Spellings> {
   async function* inserted(): AsyncGenerator<Batch> {
     for await (const { batch } of changes.inserts())
       if (keys.every(({ name }) => findColumn(batch, name))) yield project(batch, keys)
@@ -38,30 +57,29 @@ export async function warnOfSimilarKeys(
     for (const hash of foldedHashes(batch)) (once.has(hash) ? twice : once).add(hash)
 
   const spellings = new Spellings()
-  for await (const batch of storedKeys(tx, spec, keys)) {
+  for await (const batch of stored) {
     spellings.add(batch, 'stored', (hash) => once.has(hash) && twice.add(hash))
   }
   for await (const batch of inserted()) spellings.add(batch, 'inserted', (hash) => twice.has(hash))
-
-  const { clashes, example } = spellings
-  if (example === undefined) return
-  tx.run.warnings.add({
-    code: 'SIMILAR_KEYS',
-    message: `Only case or surrounding space tells ${counted(clashes, 'new key')} from another, such as ${example.join(' and ')}.`,
-    hint: 'To take them for one key, clean it in the source\'s "select", as with upper(trim(id)). If they differ, set "exactKeys".',
-  })
+  return spellings
 }
 
 function isText({ type }: Pick<Field, 'type'>): boolean {
   return type.kind === 'string'
 }
 
-async function* storedKeys({ run, snapshot, table }: Transaction, spec: ScdSpec, keys: Field[]): AsyncGenerator<Batch> {
-  const files = snapshot?.files ?? []
+function isCheapToScan({ missing, scope }: ScdSpec, files: readonly AddFile[]): boolean {
   const rows = files.reduce((sum, file) => sum + (liveRowCount(file) ?? MOST_ROWS_TO_SCAN), 0)
-  const isWholeTable = spec.missing === 'delete' && spec.scope === undefined
-  if (!isWholeTable && rows > MOST_ROWS_TO_SCAN) return
-  for await (const { batch } of scanFiles(run, table, files, keys)) yield batch
+  return (missing === 'delete' && scope === undefined) || rows <= MOST_ROWS_TO_SCAN
+}
+
+async function* storedKeys(
+  { run, table }: Transaction,
+  spec: ScdSpec,
+  keys: Field[],
+  files: readonly AddFile[],
+): AsyncGenerator<Batch> {
+  if (isCheapToScan(spec, files)) for await (const { batch } of scanFiles(run, table, files, keys)) yield batch
 }
 
 /** Of text, only the printable ASCII characters count, without their case. So similar keys surely have one hash. */

@@ -9,7 +9,7 @@ import { FaultyStorage } from '../support/faulty-storage.js'
 import { MemoryStorage } from '../support/memory-storage.js'
 import { MemoryTable } from '../support/memory-table.js'
 import { sortedRows } from '../support/sorted-rows.js'
-import { LEDGER, newTable, scd2 } from './support.js'
+import { LEDGER, newTable, rowsOf } from './support.js'
 
 const SCHEMA = 'id INT, v STRING, note STRING, seq INT'
 const KEYS = 12
@@ -60,7 +60,7 @@ describe.each([
       withThresholds({ mostSmallFiles: 99 })
       await load(plain, [...days, 15, 4])
 
-      Object.assign(thresholds, { mostSmallFiles: 2 })
+      Object.assign(thresholds, { mostSmallFiles: 2, largestCopiedLedgerFile: 0 })
       const storage = new FaultyStorage(new MemoryStorage())
       const table = new MemoryTable(SCHEMA, job, storage)
       await load(table, days)
@@ -116,7 +116,8 @@ describe('a run that compacts', () => {
     withThresholds({ mostSmallFiles: 3 })
     const table = newTable()
     for (let seq = 1; seq <= 8; seq++) {
-      const job = scd2(table, `${seq}:new@${seq}${changes && seq > 1 ? ` 1:v${seq}@${seq}` : ''}`)
+      const rows = rowsOf(`${seq}:new@${seq}${changes && seq > 1 ? ` 1:v${seq}@${seq}` : ''}`)
+      const job = table.scd2(rows).keys('id').sequenceBy('seq')
       expect(await job.createIfMissing({ properties }).execute()).toMatchObject({ version: seq - 1, warnings: [] })
     }
     expect(await table.history()).toHaveLength(8)

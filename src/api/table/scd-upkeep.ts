@@ -1,4 +1,5 @@
 /** What `erase`, `retract` and `rebuild` do: each checks its options, and commits a plan of scd/upkeep. */
+
 import * as z from 'zod'
 import { shapeOf } from '../../../dsl/spec/options/parse.js'
 import { COMMIT_OPTIONS } from '../../../dsl/spec/options/run.js'
@@ -6,6 +7,7 @@ import { condition, flag, moment } from '../../../dsl/spec/options/value-types.j
 import { parseCommitOptions } from '../../../dsl/spec/parse.js'
 import { conditionAt, expressionAt, ifGiven, isOn, toMoment } from '../../../dsl/spec/values.js'
 import { DAY_MS } from '../../../dsl/units.js'
+import type { AddFile } from '../../log/actions/actions.js'
 import { fileLocation } from '../../log/actions/paths.js'
 import { durationProperty, fileRetention } from '../../log/metadata/properties.js'
 import { logLocation } from '../../log/read/listing.js'
@@ -85,13 +87,10 @@ export async function erase(location: string, alias: string | undefined, options
 
 /** Of the files that there are now. */
 async function filesToPurge(run: Run, table: Snapshot, { changes, ledger }: ErasePlan): Promise<string[]> {
-  const replaced = (
-    owner: Snapshot | undefined,
-    { filesEditedAlone, droppedFiles, rewrittenFiles }: RowChanges,
-  ): string[] =>
-    [...filesEditedAlone.map(({ file }) => file), ...droppedFiles, ...rewrittenFiles].flatMap((file) =>
-      owner === undefined ? [] : [fileLocation(owner, file)],
-    )
+  const replaced = (owner: Snapshot | undefined, own: RowChanges, others: readonly AddFile[] = []): string[] => {
+    const files = [...own.editedFiles.map(({ file }) => file), ...own.droppedFiles, ...own.rewrittenFiles, ...others]
+    return owner === undefined ? [] : [...new Set(files.map((file) => fileLocation(owner, file)))]
+  }
   const [ofTable, ofLedger] = await purgeCandidates(run, table, ledger)
   const logs = [table.location, ledgerLocation(table.location)].map((each) => filesUnder(run, logLocation(each)))
   const log = (await Promise.all(logs)).flat().filter((each) => !each.endsWith('_last_checkpoint'))
@@ -100,7 +99,7 @@ async function filesToPurge(run: Run, table: Snapshot, { changes, ledger }: Eras
     ...ofLedger,
     ...log,
     ...replaced(table, changes),
-    ...replaced(ledger.base.snapshot, ledger.changes),
+    ...replaced(ledger.base.snapshot, ledger.changes, ledger.maskedFiles),
   ]
 }
 

@@ -77,7 +77,6 @@ export function compactWith(
     .flatMap((partition) => bySpelling(table, partition))
     .flatMap((alike) => filesToCompact(table, alike, past, thresholds.mostSmallFiles))
   for (const file of due) changes.rewriteFile(file)
-  if (due.length > 0) changes.keepsApart = past?.of
   return due.length > 0
 }
 
@@ -90,7 +89,9 @@ export function compactTable({ table, snapshot }: Transaction, layout: ScdLayout
   const isOff = table.properties.get('delta.autoOptimize.autoCompact')?.toLowerCase() === 'false'
   const replacesRows = changes.updated > 0 || (changes.deleted > 0 && changes.inserted > 0)
   if (isOff || !replacesRows) return
-  if (!compactWith(changes, table, snapshot?.files ?? [], layout.interval && closedVersions(layout.interval))) return
+  const past = layout.interval && closedVersions(layout.interval)
+  if (!compactWith(changes, table, snapshot?.files ?? [], past)) return
+  changes.keepsApart = past?.of
   const order = rowOrderOf(table, [], namesOf(layout.keys))
   // The run's new rows share these files, so they are not tagged as being in order.
   changes.rewriteOrder = order && { ...order, tags: undefined }

@@ -64,7 +64,9 @@ export class Resuming {
   /** A change feed's event is dated by its neighbours in the log, so it must follow the latest state there too. */
   followsInLog([first]: readonly Fact[], { rows }: KeyBatch): boolean {
     const positions = this.columns.sequence[1]
-    if (first === undefined || isNull(positions, first.at)) return false
+    // The feed's own deletes all have entries, so a key with none has no past, unless something else has ended it.
+    if (first === undefined) return !this.isAdopted && this.columns.snapshots.all.length === 0
+    if (isNull(positions, first.at)) return false
     return rows.every(({ at }) => compareValues(valueAt(positions, at), valueAt(positions, first.at)) > 0)
   }
 

@@ -23,9 +23,10 @@ import { PAST_ENTRIES } from '../age/past.js'
 import type { ScdLayout } from '../define/layout.js'
 import { namesOf } from '../define/shape.js'
 import type { Lookup } from '../match/lookup.js'
+import { thresholds } from '../thresholds.js'
 import { type LedgerBase, unusableLedger } from './base.js'
 import { AHEAD, APP_ID, ARRIVED, type Entries, LedgerColumns, ledgerLocation, PAST } from './format.js'
-import { isOvertaken, publishLedger, tidyLedger } from './publish.js'
+import { DELETION_VECTORS, isOvertaken, publishLedger, tidyLedger } from './publish.js'
 import { scanLedger } from './scan.js'
 import { compareSnapshots, SnapshotCodec, type SnapshotRecord, storedSnapshots } from './snapshots.js'
 
@@ -203,6 +204,10 @@ export class Ledger {
     // A run that records a snapshot without a commit of the table can notice its rivals only in the ledger's log.
     const isNeeded = this.hasOtherEntries || this.#stored.size + this.snapshots.length > 0 || base.isDetached
     if (isNeeded) {
+      // Each closed version takes a few entries out of the present, which is not worth a copy of all the others.
+      const isLarge = changes.editedFiles.some(({ file }) => file.size > thresholds.largestCopiedLedgerFile)
+      // SCD1 keeps no superseded value, not even under a deletion vector.
+      if (isLarge && this.layout.spec.kind !== 'scd1') draft.setProperties(DELETION_VECTORS)
       const content = { base, draft, files, changes, snapshots: this.#stored, mayStandAlone: !tableCommits }
       const { version, isStandalone } = await publishLedger(tx, content)
       this.#published = version

@@ -6,10 +6,12 @@
  * instead, which counts at once. That is safe only directly on top of the version that counts: then no other run is
  * between its two commits, and any that comes later finds this version in its way and plans again.
  */
+
 import { LakemergeError } from '../../../dsl/errors.js'
 import { findField } from '../../../dsl/types.js'
 import { DAY_MS } from '../../../dsl/units.js'
 import { type Action, type AddFile, removalOf } from '../../log/actions/actions.js'
+import { fileKey } from '../../log/actions/paths.js'
 import { conflict } from '../../log/commit/conflicts.js'
 import { withRetries } from '../../log/commit/retry.js'
 import { hasCode } from '../../log/errors.js'
@@ -37,6 +39,7 @@ import {
 import { SNAPSHOT_PREFIX } from './snapshots.js'
 
 const SHORTEST_RETENTION = 30 * DAY_MS
+export const DELETION_VECTORS = { 'delta.enableDeletionVectors': 'true' }
 
 export interface LedgerDraft {
   readonly base: LedgerBase
@@ -95,6 +98,7 @@ async function writeFiles(
   // A ledger of format 1 does not tell its past.
   const past = findField(draft.table.fields, PAST.name) && PAST_ENTRIES
   if (changes.inserted + changes.updated + changes.deleted > 0) compactWith(changes, draft.table, files, past)
+  if (changes.rewrittenFiles.length > 0) changes.keepsApart = past?.of
   const { actions, discard } = await writeChanges(draft, changes)
   const removed = new Set(actions.map(({ remove }) => remove?.path))
   const kept = files.filter(({ path }) => !removed.has(path))
@@ -123,6 +127,7 @@ async function commitFiles(
     ...Object.fromEntries(obsolete.map((name) => [name, null])),
     ...ledgerProperties(table),
     ...(snapshots.size > 0 && { 'delta.feature.domainMetadata': 'supported' }),
+    ...(wanted.some(({ deletionVector }) => deletionVector) && DELETION_VECTORS),
     ...(latest === undefined && { [SINCE_PROPERTY]: String((table.snapshot?.version ?? -1) + 1) }),
     ...given,
   }
@@ -139,12 +144,12 @@ async function commitFiles(
 }
 
 function fileActions(present: readonly AddFile[], wanted: readonly AddFile[]): Action[] {
-  const [wantedPaths, presentPaths] = [wanted, present].map((list) => new Set(list.map(({ path }) => path)))
+  const [wantedKeys, presentKeys] = [wanted, present].map((list) => new Set(list.map(fileKey)))
   return [
     ...present
-      .filter(({ path }) => !wantedPaths.has(path))
+      .filter((file) => !wantedKeys.has(fileKey(file)))
       .map((file) => ({ remove: removalOf(file, Date.now(), true) })),
-    ...wanted.filter(({ path }) => !presentPaths.has(path)).map((file) => ({ add: { ...file, dataChange: true } })),
+    ...wanted.filter((file) => !presentKeys.has(fileKey(file))).map((file) => ({ add: { ...file, dataChange: true } })),
   ]
 }
 

@@ -13,7 +13,7 @@ import type { RowChanges } from '../../table/changes/row-changes.js'
 import type { Plan } from '../../table/plan.js'
 import { scanFiles } from '../../table/read/scan.js'
 import { scanMatching } from '../../table/read/scan-matching.js'
-import { AHEAD, ARRIVED, KIND } from '../ledger/format.js'
+import { AHEAD, ARRIVED, KIND, PAST } from '../ledger/format.js'
 import { KeySet } from './key-set.js'
 import { StoredLedger, type TableTransaction } from './stored-ledger.js'
 
@@ -34,7 +34,7 @@ export async function withLedgerEdits(tx: TableTransaction, plan: Plan, assigned
       async beforeCommit() {
         // An emptied table starts afresh by naming no ledger. The empty version only lets vacuum take the old files.
         if (isEmptied) await ledger.write()
-        else if (ledger.changes.editedFiles.length > 0) await ledger.commit()
+        else if (ledger.changes.editedFiles.length + ledger.maskedFiles.length > 0) await ledger.commit()
       },
       close: () => ledger.close(),
     }
@@ -115,7 +115,8 @@ function blanked(ledger: StoredLedger, keys: readonly Field[], length: number): 
     (each) => ledger.labels.get(each.name)?.startsWith('sequence:') === false && !keyColumns.includes(each),
   )
   const kind = { fields: [KIND], columns: [constantColumn(STRING, 'edited', length)], length }
-  const ahead = { fields: [AHEAD], columns: [constantColumn(BOOLEAN, true, length)], length }
-  // Format 1 has no such column, and all of its entries count as marked.
-  return beside(nullBatch([ARRIVED, ...values], length), findField(fields, AHEAD.name) ? beside(kind, ahead) : kind)
+  // The key's next fold has to meet the entry, so it is marked and leaves the past. Format 1 treats all its entries so.
+  const flags = [AHEAD, PAST].filter(({ name }) => findField(fields, name))
+  const marks = { fields: flags, columns: flags.map((each) => constantColumn(BOOLEAN, each === AHEAD, length)), length }
+  return beside(nullBatch([ARRIVED, ...values], length), beside(kind, marks))
 }

@@ -64,6 +64,7 @@ export class StoredLedger {
     readonly identity: ScdIdentity | undefined,
   ) {
     this.changes = new RowChanges(draft.run)
+    this.changes.replacesFiles = true
     this.snapshots = storedSnapshots(base.snapshot)
     this.files = base.snapshot?.files ?? []
     const numbered = numberedColumns(tx.snapshot, base)
@@ -78,6 +79,11 @@ export class StoredLedger {
 
   get exists(): boolean {
     return this.draft.snapshot !== undefined
+  }
+
+  /** Those in which a deletion vector hides entries. The next version replaces them, so that those values are gone too. */
+  get maskedFiles(): AddFile[] {
+    return this.files.filter(({ deletionVector }) => deletionVector !== undefined)
   }
 
   /** The ledger's column for one of the table's, as the transaction found it. */
@@ -138,6 +144,7 @@ export class StoredLedger {
   /** Writes the next version, which counts only once the table names it. Gives its number. */
   async write(): Promise<number> {
     const { tx, base, draft, files, changes, snapshots } = this
+    for (const file of this.maskedFiles) changes.rewriteFile(file)
     // Only a run can upgrade format 1, since that takes a fold.
     const stored = base.snapshot?.properties
     const properties =

@@ -15,7 +15,8 @@ const AS_IF_LARGE = {
   keysAtOnce: 2,
   fewestKeysForFirstRows: 0,
   fewestRepeats: 0,
-  mostSmallFiles: 2,
+  mostSmallFiles: 3,
+  largestCopiedLedgerFile: 0,
   fewestPastFiles: 0,
   versionsBetweenTidying: 3,
 }
