@@ -12,7 +12,9 @@ export const thresholds = {
   /** Among this many keys or more, a new key with one plain event gets its row without a fold. */
   fewestKeysForFirstRows: 32,
   /** This many small files of a partition, or of the ledger, are compacted. */
-  mostSmallFiles: 10,
+  mostSmallFiles: 8,
+  /** Entries that leave a file of more bytes than this are marked in a deletion vector. */
+  largestCopiedLedgerFile: 16 * 1024,
   /** With this many files that hold only the past, a run first tries to fold each key from its latest state. */
   fewestPastFiles: 1,
   /** The ledger's old files and log are cleaned up at every version that is a multiple of this. */
