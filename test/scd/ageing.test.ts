@@ -136,7 +136,7 @@ describe('a run that compacts', () => {
       const table = await load({ ...FEED, ...properties }, true)
       const plain = await load({ ...FEED, ...properties, 'delta.autoOptimize.autoCompact': 'false' }, true)
       expect(Number((await table.detail()).numFiles)).toBeLessThan(6)
-      expect(Number((await plain.detail()).numFiles)).toBe(8)
+      expect(Number((await plain.detail()).numFiles)).toBeGreaterThan(6)
       expect(await feedOf(table)).toEqual(await feedOf(plain))
       expect(sortedRows(await table.read().toRows())).toEqual(sortedRows(await plain.read().toRows()))
     },

@@ -1,8 +1,9 @@
 import { cpSync, readdirSync, readFileSync, rmSync, statSync } from 'node:fs'
 import { join } from 'node:path'
 import { readParquet } from 'parquet-wasm/node'
-import { expect, test } from 'vitest'
+import { expect, onTestFinished, test } from 'vitest'
 import { checkSpec, type DeltaTable, runSpec, sql } from '../../../src/index.js'
+import { thresholds } from '../../../src/scd/thresholds.js'
 import { lakemerge } from '../../support/command-line.js'
 import { scratch } from '../../support/scratch.js'
 import { lines, newTable } from './support.js'
@@ -66,6 +67,30 @@ test.each([
   expect((await load(others(9, 'Lima'))).keys.changed).toBe(3)
   expect(holders(table.path)).toEqual([])
   expect(await checkSpec(table.path)).toMatchObject({ ok: true })
+})
+
+test.each([
+  ['erase', (table) => table.erase({ condition: "id = 'zzq-id'", purge: true })],
+  ['delete', (table) => table.delete("id = 'zzq-id'")],
+])('%s reaches the entries that a deletion vector of the ledger hides', async (_, remove) => {
+  const { largestCopiedLedgerFile } = thresholds
+  onTestFinished(() => void Object.assign(thresholds, { largestCopiedLedgerFile }))
+  thresholds.largestCopiedLedgerFile = 0
+  const table = newTable()
+  const load = loader(table, feed())
+  await load([person(1, 'Oslo'), person(2, 'Oslo'), ...others(1), ...others(2)])
+  await table.retract({ condition: "id = 'zzq-id'", sequence: 2 })
+  expect(readdirSync(join(table.path, '_lakemerge/ledger')).filter((name) => name.endsWith('.bin'))).toHaveLength(1)
+  await remove(table)
+  await table.vacuum({ retainHours: 0, enforceRetention: false })
+  expect(holders(table.path).filter((path) => !path.includes('_delta_log'))).toEqual([])
+  await load([others(0, 'Rome')[0]])
+  expect(await lines(table, 'id city note')).toEqual([
+    'a Oslo note 2',
+    'a Rome note 0',
+    'b Oslo note 2',
+    'c Oslo note 2',
+  ])
 })
 
 test('without purge it is one commit, which says when the copies go and does not name the key', async () => {
