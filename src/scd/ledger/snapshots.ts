@@ -66,10 +66,13 @@ export function areSimultaneous(a: SnapshotRecord | undefined, b: SnapshotRecord
   return a !== undefined && a.turn === b?.turn && compareValues(a.moment, b.moment) === 0
 }
 
-/** The JSON of each record by its name. A Spark script can set only properties, which count until the next run moves them. */
+/**
+ * The JSON of each record by its name. A Spark script can set only properties, which count until the next run moves them.
+ * An empty one removes the record.
+ */
 export function storedSnapshots(ledger: TableDefinition | undefined): Map<string, string> {
-  const all = [...(ledger?.domains ?? []), ...(ledger?.properties ?? [])]
-  return new Map(all.filter(([name]) => name.startsWith(SNAPSHOT_PREFIX)))
+  const all = new Map([...(ledger?.domains ?? []), ...(ledger?.properties ?? [])])
+  return new Map([...all].filter(([name, json]) => name.startsWith(SNAPSHOT_PREFIX) && json !== ''))
 }
 
 /** Turns records into their JSON and back. */

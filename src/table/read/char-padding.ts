@@ -9,6 +9,7 @@ import { type BytesColumn, type Column, isNull } from '../../columns/column.js'
 import { columnFrom, valuesOf } from '../../columns/values.js'
 import { charLengthOf, padded } from '../../evaluate/declared-text.js'
 import type { Transaction } from '../../log/transaction.js'
+import type { Run } from '../../run/run.js'
 import { scanFiles } from './scan.js'
 
 const SPACE = 0x20
@@ -16,13 +17,26 @@ const SPACE = 0x20
 /** By column name. A column is absent if its values can stay as they are given. */
 export type CharSpellings = ReadonlyMap<string, (column: Column) => Column>
 
-/** Reads the CHAR columns among these. One that has both spellings is refused as a key, and else gets a warning. */
+/** How the stored values of a CHAR column are spelt. */
+export interface CharSurvey {
+  readonly field: Field
+  readonly length: number
+  readonly hasShort: boolean
+  readonly hasPadded: boolean
+}
+
 export async function charSpellings(
-  { run, table, snapshot }: Transaction,
+  tx: Transaction,
   keys: readonly Field[],
   others: readonly Field[],
 ): Promise<CharSpellings> {
-  const fields = [...keys, ...others].filter((field) => charLengthOf(field) !== undefined)
+  const widths = charWidths(tx.run, await surveyChars(tx, [...keys, ...others]), keys)
+  return new Map([...widths].map(([{ name }, width]) => [name, (values) => respelled(values, width)]))
+}
+
+/** Reads the CHAR columns among these. */
+export async function surveyChars({ run, table, snapshot }: Transaction, all: readonly Field[]): Promise<CharSurvey[]> {
+  const fields = all.filter((field) => charLengthOf(field) !== undefined)
   const found = fields.map((field) => ({
     field,
     length: charLengthOf(field) as number,
@@ -32,17 +46,22 @@ export async function charSpellings(
   for await (const { batch } of fields.length === 0 ? [] : scanFiles(run, table, snapshot?.files ?? [], fields)) {
     for (const [i, each] of found.entries()) survey(batch.columns[i] as BytesColumn, each)
   }
-  const spellings = new Map<string, (column: Column) => Column>()
+  return found
+}
+
+/** The length to which each column's values are padded. One with both spellings is refused as a key, and else gets a warning. */
+export function charWidths(run: Run, found: readonly CharSurvey[], keys: readonly Field[]): Map<Field, number> {
+  const widths = new Map<Field, number>()
   for (const { field, length, hasShort, hasPadded } of found) {
     const column = field.name
-    if (hasShort !== hasPadded) spellings.set(column, (values) => respelled(values, hasPadded ? length : 0))
+    if (hasShort !== hasPadded) widths.set(field, hasPadded ? length : 0)
     if (!hasShort || !hasPadded) continue
     const message = `The CHAR column "${column}" is stored both with and without trailing spaces, so equal values may count as different.`
     const hint = `Give them one spelling first: UPDATE the table SET ${printName(column)} = rtrim(${printName(column)}).`
     if (keys.includes(field)) throw new LakemergeError('AMBIGUOUS_INPUT', message, { hint, column })
     run.warnings.add({ code: 'AMBIGUOUS_INPUT', message, hint }, column)
   }
-  return spellings
+  return widths
 }
 
 function survey(column: BytesColumn, seen: { readonly length: number; hasShort: boolean; hasPadded: boolean }): void {
