@@ -21,6 +21,8 @@ import { insertStatement, isDynamicOverwrite, prepareWrite } from './write.js'
 export interface Attempt {
   readonly tx: Transaction
   readonly cluster: Cluster
+  /** The table's files, as the cluster is to find them. */
+  files(): readonly AddFile[]
   /** A staging table that is removed when the attempt ends. */
   stage(table: TableDefinition): StagingTable
 }
@@ -49,7 +51,7 @@ export async function runMerge(
 ): Promise<ClusterOutcome> {
   const merge = prepareMerge(tx, source.described, job)
   const stage = attempt.stage(tx.table)
-  if (hasClauses(merge)) await cluster.run([mergeStatement(await stage.open(tx.files()), merge)])
+  if (hasClauses(merge)) await cluster.run([mergeStatement(await stage.open(attempt.files()), merge)])
   const staged = await stage.commit()
   const [inserted, updated, deleted] = ['Inserted', 'Updated', 'Deleted'].map((action) =>
     Number(
@@ -87,7 +89,7 @@ export async function runWrite(
   // Only replaceWhere needs the old rows. Otherwise the cluster appends to an empty staging table, and for an
   // overwrite we remove the old files ourselves.
   const stage = attempt.stage(tx.table)
-  const table = await stage.open(replaceWhere ? tx.files() : [])
+  const table = await stage.open(replaceWhere ? attempt.files() : [])
   const insert = insertStatement(
     table,
     tx.table,
@@ -100,10 +102,11 @@ export async function runWrite(
   await cluster.run([insert])
   const { actions = [], ...staged } = (await stage.commit()) ?? { info: {} }
   const added = actions.flatMap(({ add }) => add ?? [])
-  const dropped = mode === 'overwrite' && !replaceWhere ? overwritten(tx, spec, added) : []
+  const dropped = mode === 'overwrite' && !replaceWhere ? overwritten(tx.table, attempt.files(), spec, added) : []
   const all = [...actions, ...dropped.map((file) => ({ remove: removalOf(file, Date.now(), true) }))]
   const removedPaths = new Set(all.map((action) => ('remove' in action ? action.remove?.path : undefined)))
-  const removed = tx.snapshot?.files.filter(({ path }) => removedPaths.has(path)) ?? []
+  const removed =
+    mode === 'overwrite' || replaceWhere ? attempt.files().filter(({ path }) => removedPaths.has(path)) : []
   const [rowsAdded, rowsRemoved] = [
     await rowsIn(tx, tx.table, added),
     await rowsIn(tx, tx.snapshot ?? tx.table, removed),
@@ -113,11 +116,16 @@ export async function runWrite(
   return { ...nothing, stage, staged: { ...staged, actions: inserted + deleted === 0 ? [] : all }, inserted, deleted }
 }
 
-function overwritten(tx: Transaction, spec: WriteSpec, added: readonly AddFile[]): AddFile[] {
-  if (!isDynamicOverwrite(spec, tx.table)) return tx.files()
-  const partitionOf = (file: AddFile): string => partitionKey(tx.table, file)
+function overwritten(
+  table: TableDefinition,
+  files: readonly AddFile[],
+  spec: WriteSpec,
+  added: readonly AddFile[],
+): readonly AddFile[] {
+  if (!isDynamicOverwrite(spec, table)) return files
+  const partitionOf = (file: AddFile): string => partitionKey(table, file)
   const partitions = new Set(added.map(partitionOf))
-  return tx.files().filter((file) => partitions.has(partitionOf(file)))
+  return files.filter((file) => partitions.has(partitionOf(file)))
 }
 
 async function rowsIn({ run }: Transaction, table: TableDefinition, files: readonly AddFile[]): Promise<number> {

@@ -13,6 +13,8 @@ import { indent, nameOf, optionsList, type SparkStatement, tableAt } from './sql
 /** Properties and column metadata that Spark sets by itself, and a script must not. */
 const MANAGED = /^delta\.(?:columnMapping\.(?!mode)|rowTracking\.materialized)/
 
+export const DECLARED_TYPE = '__CHAR_VARCHAR_TYPE_STRING'
+
 export function definitionStatements({ snapshot, table }: Transaction, guard: 'IF NOT EXISTS' | ''): SparkStatement[] {
   const name = tableAt(table.location)
   if (snapshot === undefined) {
@@ -59,10 +61,13 @@ export function propertyStatements(table: TableDefinition, wanted: Readonly<Reco
 
 export function columnDefinition(column: Field): string {
   const { name, type, nullable, metadata } = column
+  const isSizedText = /^(?:var)?char\(\d+\)$/i.test(String(metadata[DECLARED_TYPE]))
   const isPlain = (each: Field): boolean =>
     (each === column || each.nullable) &&
-    Object.keys(each.metadata).every((key) => key === 'comment' || MANAGED.test(key))
+    Object.keys(each.metadata).every(
+      (key) => key === 'comment' || MANAGED.test(key) || (key === DECLARED_TYPE && isSizedText),
+    )
   if (!allFields([column]).every(isPlain)) throw notInScript(`the rules of the new column "${name}"`)
   const comment = metadata.comment === undefined ? '' : ` COMMENT ${printText(String(metadata.comment))}`
-  return `${nameOf(column)} ${typeToSql(type)}${nullable ? '' : ' NOT NULL'}${comment}`
+  return `${nameOf(column)} ${isSizedText ? metadata[DECLARED_TYPE] : typeToSql(type)}${nullable ? '' : ' NOT NULL'}${comment}`
 }

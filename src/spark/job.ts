@@ -24,16 +24,17 @@ import { schemaChanges } from '../table/changes/preview.js'
 import { type Losses, lossesOf, type SourceReport } from '../table/open-source.js'
 import { checkNewPlace } from '../table/operations/new-location.js'
 import { isApplied, waitsForColumns } from '../table/operations/skipped-runs.js'
-import type { PlanPreview, PlanResult } from '../table/plan.js'
+import type { LoadCounts, PlanPreview, PlanResult } from '../table/plan.js'
 import { keepGuesses } from '../typing/plan.js'
 import { type Attempt, type ClusterOutcome, runMerge, runWrite } from './attempt.js'
 import { Cluster } from './cluster.js'
 import { parseAddress } from './connect/address.js'
 import { metricsOf } from './metrics.js'
 import { notOnSpark } from './refusals.js'
+import { type RetypedFiles, rewriteRetyped } from './retyped.js'
 import { runScd } from './scd/run.js'
-import { openJobSource } from './source/job-source.js'
-import { type ClusterSource, SOURCE } from './source/open.js'
+import { type JobSource, openJobSource } from './source/job-source.js'
+import { SOURCE } from './source/open.js'
 import { columnsDdl } from './sql.js'
 import { StagingTable } from './staging-table.js'
 
@@ -112,7 +113,9 @@ async function withConnection<T>(
 }
 
 class ClusterJob {
-  source: ClusterSource | undefined
+  source: JobSource | undefined
+  /** Removed when the attempt ends, unless a commit may name them. */
+  retyped: RetypedFiles | undefined
 
   constructor(
     readonly run: Run,
@@ -131,16 +134,19 @@ class ClusterJob {
       return stages[0]
     }
     try {
-      const outcome = await this.#runOperation({ tx, cluster, stage })
+      const outcome = await this.#runOperation({ tx, cluster, stage, files: () => this.retyped?.files ?? tx.files() })
       await checkDeletes(tx, spec, outcome, this.source?.described.report() ?? {})
       return await finish(tx, outcome)
     } finally {
       for (const each of stages) await each.clear()
+      await this.retyped?.discard()
+      this.retyped = undefined
     }
   }
 
-  losses(): Losses {
-    return lossesOf(this.source?.described.report() ?? {})
+  losses(): Losses & LoadCounts {
+    const erasedRows = this.source?.erasedRows
+    return { ...lossesOf(this.source?.described.report() ?? {}), ...(erasedRows && { erasedRows }) }
   }
 
   async #runOperation(attempt: Attempt): Promise<ClusterOutcome> {
@@ -150,17 +156,15 @@ class ClusterJob {
     if (source.described.isBlank && waitsForColumns(attempt.tx, spec))
       return { operation: 'MERGE', parameters: {}, ...NO_ROWS, isIgnored: true }
     await checkNewPlace(attempt.tx)
+    if (source.isRetyped) this.retyped = await rewriteRetyped(attempt.tx)
     if (operation.kind === 'merge') return runMerge(attempt, source, { ...spec, operation })
     if (operation.kind === 'write') return runWrite(attempt, source, { ...spec, operation })
     return runScd(attempt, source, { ...spec, operation })
   }
 
-  async #openSource(tx: Transaction): Promise<ClusterSource> {
+  async #openSource(tx: Transaction): Promise<JobSource> {
     const { spec, cluster } = this
-    const { input } = spec.source
-    // A retry cannot read an iterator again, so it uses the rows that the first attempt uploaded.
-    if (this.source !== undefined && 'data' in input && !Array.isArray(input.data)) return this.source
-    this.source = await openJobSource(tx, spec, cluster)
+    this.source = await openJobSource(tx, spec, cluster, this.source)
     const { rows, described, statements } = this.source
     cluster.checkSettingsFor(columnsDdl(described.fields))
     if (rows !== undefined) await cluster.session.upload(SOURCE, toArrowIpc(rows[0].fields, rows))
@@ -172,14 +176,15 @@ class ClusterJob {
 /** Commits what the cluster did to the real table. Gives the version, or undefined if there was nothing to commit. */
 async function commit(
   tx: Transaction,
-  { spec, source }: ClusterJob,
+  job: ClusterJob,
   outcome: ClusterOutcome,
   metrics: Record<string, number>,
 ): Promise<number | undefined> {
+  const { spec, source, retyped } = job
   const { options } = spec
   const { stage, staged, operation, parameters, keys } = outcome
-  const actions = staged?.actions ?? []
-  if (staged?.fields !== undefined && actions.length > 0) {
+  const actions = retyped?.actionsWith(staged?.actions ?? []) ?? staged?.actions ?? []
+  if (staged?.fields !== undefined && staged.actions.length > 0) {
     const [change] = schemaChanges(tx.table.fields, staged.fields)
     if (change) throw notOnSpark(`A statement for which the cluster changes the column "${change.column}"`)
     tx.setFields(staged.fields)
@@ -188,22 +193,26 @@ async function commit(
   if (options.txn !== undefined && !outcome.isIgnored) tx.setTxn(options.txn.appId, options.txn.version)
   await outcome.beforeCommit?.()
   if (actions.length === 0 && !tx.hasChanges) return undefined
-  if (source !== undefined && !outcome.isIgnored) keepGuesses(tx, spec, source.described)
+  if (source !== undefined && !outcome.isIgnored) keepGuesses(tx, spec, source.described, source.settled)
   const files = actions.filter(({ add }) => add).length
   tx.run.onProgress({ phase: 'commit', rows: metrics.numOutputRows, files })
   checkAborted(tx.run)
   const info = {
-    ...infoOfLoad(spec, undefined, { keys }),
+    ...infoOfLoad(spec, undefined, { keys, erasedRows: source?.erasedRows }),
     engineInfo: `lakemerge${staged?.info.engineInfo ? ` on ${staged.info.engineInfo}` : ''}`,
     ...(staged?.info.tags !== undefined && isActive(tx.table, 'rowTracking') && { tags: staged.info.tags }),
   }
   stage?.keep(actions)
+  job.retyped = undefined
   const { userMetadata } = options
   const version = await tx
     .commit({ operation, parameters, metrics, actions, userMetadata, info })
     .catch((error: unknown) => {
       // Delete the new files only if the commit surely failed. After any other error, the table may refer to them.
-      if (error instanceof LakemergeError && error.code !== 'COMMIT_UNKNOWN') stage?.keep([])
+      if (error instanceof LakemergeError && error.code !== 'COMMIT_UNKNOWN') {
+        stage?.keep([])
+        job.retyped = retyped
+      }
       throw error
     })
   await outcome.afterCommit?.()

@@ -1,5 +1,4 @@
 /** A job as a Spark SQL script that works on the table itself, for a notebook or `spark-sql`. */
-import { LakemergeError } from '../../dsl/errors.js'
 import { printLiteral } from '../../dsl/expression/print.js'
 import { specError } from '../../dsl/spec/place.js'
 import type { Spec } from '../../dsl/spec/spec.js'
@@ -37,7 +36,8 @@ export async function printScript(run: Run, spec: Spec): Promise<string> {
   }
   if (spec.options.maxDeletes) throw notInScript('"maxDeletes"')
   const tx = await Transaction.begin(run, spec.target.path)
-  const source = await openJobSource(tx, spec, { isSail: false, sees: async () => true })
+  const source = await openJobSource(tx, spec, { isSail: false, sees: async () => true, mostRows: MOST_ROWS_PRINTED })
+  if (source.isRetyped) throw notInScript('the first type of a column that has held only nulls')
   const statements = [
     ...jobSettings(run, spec).map(({ name, value }) => setting(name, value)),
     ...(source.rows ? [literalRows(source.rows)] : source.statements),
@@ -93,11 +93,6 @@ function guessStatements(tx: Transaction, { described }: ClusterSource, spec: Sp
 
 function literalRows(rows: readonly Batch[]): SparkStatement {
   const [{ fields }] = rows
-  if (rows.reduce((sum, { length }) => sum + length, 0) > MOST_ROWS_PRINTED) {
-    throw new LakemergeError('LIMIT_EXCEEDED', `A script holds at most ${MOST_ROWS_PRINTED} rows of a source.`, {
-      hint: 'Put them in a Delta table, or in Parquet, ORC, CSV or JSON Lines files.',
-    })
-  }
   if (typesWithin(structType(fields)).some(({ kind }) => kind === 'variant')) throw notInScript('VARIANT values')
   const tuples = rows.flatMap(({ columns, length }) => {
     const readers = columns.map(valueReader)

@@ -32,6 +32,7 @@ import { addRows } from './fold/rows.js'
 import { addWalk } from './fold/steps.js'
 import { BATCH, batchQuery } from './match/batch.js'
 import { STORED, storedQuery } from './match/stored.js'
+import { type CharWidths, respelled } from './padding.js'
 import { addDoubts } from './place/doubts.js'
 import { addPlacement, type Placing } from './place/place.js'
 import { EVENTS, emptySnapshotCheck, eventsQuery, omittedValues } from './read/events.js'
@@ -40,7 +41,7 @@ import { addEarlierWalk, addEdited, addRecorded, addWithEdits, EDITED, type Reco
 import { LEDGER_CHANGES, ledgerChangesQuery } from './record/ledger-changes.js'
 import { CHANGES, changesQuery } from './record/row-changes.js'
 import { Snapshots } from './snapshots.js'
-import { Terms } from './terms.js'
+import { assign, Terms } from './terms.js'
 
 export const STEPS = 'lakemerge_steps'
 const ROWS = 'lakemerge_rows'
@@ -60,6 +61,7 @@ export interface ScdRunner {
   readonly isSail: boolean
   ledger(): Promise<string>
   run(statements: readonly SparkStatement[]): Promise<void>
+  charWidths(): Promise<CharWidths>
   /** As `SourceEvents.sharedSequence`. */
   sharedSequence(terms: Terms): Promise<Value[] | undefined>
   latestSequence(terms: Terms): Promise<Value>
@@ -92,9 +94,9 @@ export async function foldBatch(
     runner.run(saving(runner, name, note, query))
   const omitted = omittedValues(layout, source)
   let terms = new Terms(layout, NO_COLUMNS)
-  const { arrival, past } = await readBatch(scd, terms, source, runner)
+  const widths = await runner.charWidths()
+  const { arrival, past } = await readBatch(scd, terms, source, runner, widths)
   const order = new SnapshotOrder(layout, arrival.earlier, arrival.replaced, arrival.snapshot)
-  checkScopes(scd, order)
   const undoes = holdsStatesToUndo(ledger.base)
   // They serve only to correct a batch that has a moment.
   if (undoes && arrival.isNow && arrival.snapshot === undefined) ledger.files = []
@@ -107,15 +109,14 @@ export async function foldBatch(
     await save(
       BATCH,
       'The keys to fold, with their events',
-      batchQuery({ terms, snapshots: new Snapshots(terms, order) }, scd, arrival, places),
+      batchQuery({ terms, snapshots: new Snapshots(terms, order, tx.run) }, scd, arrival, places),
     )
     await save(STORED, 'Their rows', storedQuery(terms, runner.table))
     if (name !== undefined) {
       const steps = new Steps()
-      const entries = terms.ofKeysIn(
-        steps.select('entries', entryColumns(terms, ledger.columns), `FROM ${name}`),
-        BATCH,
-      )
+      const stored = entryColumns(terms, ledger.columns)
+      const values = assign(terms.values, (value, i) => respelled(stored[value], widths.get(layout.values[i])))
+      const entries = terms.ofKeysIn(steps.select('entries', { ...stored, ...values }, `FROM ${name}`), BATCH)
       await save(ENTRIES, 'Their entries in the ledger', steps.end(`SELECT * FROM ${entries}`))
       survey = await runner.surveyEntries()
     }
@@ -128,7 +129,7 @@ export async function foldBatch(
   // SCD1 then keeps earlier facts, in which it blanks any cell that is superseded.
   const blanks = spec.kind === 'scd1' && (gaps !== NO_COLUMNS || order.all.some(({ scope }) => scope))
   terms = new Terms(layout, blanks ? sets.all : gaps)
-  const snapshots = new Snapshots(terms, order)
+  const snapshots = new Snapshots(terms, order, tx.run)
   if (snapshots.exist) await runner.run([snapshots.view()])
   const { hasEntries } = survey
   const undoneMoment = undoes && hasEntries ? await ledger.firstMoment() : undefined
@@ -205,6 +206,7 @@ async function readBatch(
   terms: Terms,
   source: ClusterSource,
   runner: ScdRunner,
+  widths: CharWidths,
 ): Promise<Pick<FoldedBatch, 'arrival' | 'past'>> {
   const { tx, layout } = scd
   const { spec, isSequenced } = layout
@@ -212,13 +214,11 @@ async function readBatch(
     const remedy = 'A cluster reads it in no fixed order. Add a column that breaks ties to sequenceBy.'
     throw notOnSpark(`"duplicates: ${spec.duplicates}" with a source of several files or a table`, remedy)
   }
-  if (tx.snapshot?.properties.has('lakemerge.erased'))
-    throw notOnSpark('Loading a table from which "erase" has removed keys', 'Those keys must be kept out of it.')
   const isSnapshot = spec.missing === 'delete'
   // The rows are counted on the cluster.
   if (isSnapshot) checkSnapshotIsWhole(spec, source.described, 1)
   const given = isSequenced ? undefined : timeOfBatch(scd, undefined)
-  const events = eventsQuery(terms, source, tx, given?.moment ?? null)
+  const events = eventsQuery(terms, source, tx, given?.moment ?? null, widths)
   await runner.run([
     ...saving(runner, EVENTS, "The source's rows as events", events),
     ...(isSnapshot && !spec.allowEmpty
@@ -236,15 +236,6 @@ async function readBatch(
   if (snapshot === undefined || snapshot.isAfterSettled || !tx.snapshot?.files.length) return { arrival, past }
   const after = await runner.settleAfter(terms, snapshot)
   return { arrival: { ...arrival, snapshot: { ...snapshot, after } }, past }
-}
-
-/** A session has one time zone, and each scope is read in that of the run which recorded it. */
-function checkScopes({ tx }: PreparedScd, { all }: SnapshotOrder): void {
-  for (const { scope } of all) {
-    if (scope === undefined || scope.timeZone === tx.run.timeZone) continue
-    if (scope.fields.some(({ type }) => type.kind === 'timestamp'))
-      throw notOnSpark(`A "timeZone" other than ${scope.timeZone}, in which an earlier snapshot's scope is read,`)
-  }
 }
 
 /** Every result has the column `key1`, which is never null. */

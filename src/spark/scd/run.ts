@@ -14,6 +14,7 @@ import type { Cluster } from '../cluster.js'
 import { type ClusterSource, SOURCE } from '../source/open.js'
 import { nameOf } from '../sql.js'
 import { liveKeys } from './match/batch.js'
+import { withChars, withVarchars } from './padding.js'
 import { type FoldedBatch, foldBatch, STEPS } from './program.js'
 import { EVENTS } from './read/events.js'
 import { applyLedgerChanges, LEDGER_CHANGES } from './record/ledger-changes.js'
@@ -34,8 +35,8 @@ export async function runScd(attempt: Attempt, source: ClusterSource, job: ScdJo
   const { tx, cluster } = attempt
   const firstSequence = { ...source.described, batches: () => sampleOfSequence(cluster, source, job) }
   const scd = await prepareScd(tx, source.described, job, await hasTextSequence(tx, firstSequence, job))
-  const stage = attempt.stage(tx.table)
-  const runner = new ClusterRunner(attempt, scd, stage, await stage.open(tx.files()))
+  const stage = attempt.stage(withVarchars(tx.table))
+  const runner = new ClusterRunner(attempt, scd, stage, await stage.open(attempt.files()))
   const folded = await foldBatch(scd, job, source, runner)
   const { terms, arrival, past } = folded
 
@@ -56,10 +57,11 @@ export async function runScd(attempt: Attempt, source: ClusterSource, job: ScdJo
   const hasRowChanges = rows.inserted + rows.updated + rows.deleted > 0
   const application = { hasStored: folded.hasPast, onlyInserts: rows.updated + rows.deleted === 0, highestKey }
   if (hasRowChanges) await runner.run([applyChanges(terms, runner.table, application)])
+  const staged = await stage.commit()
 
   return {
     stage,
-    staged: await stage.commit(),
+    staged: staged?.fields ? { ...staged, fields: withChars(staged.fields, tx.table) } : staged,
     ...rows,
     keys,
     countLiveKeys: async () => Number(live?.total ?? 0),

@@ -2,16 +2,19 @@
 import { LakemergeError } from '../../../dsl/errors.js'
 import type { Field, Value } from '../../../dsl/types.js'
 import { compareValues } from '../../columns/keys/compare.js'
+import { charLengthOf } from '../../evaluate/declared-text.js'
 import { NO_COLUMNS } from '../../scd/define/column-set.js'
 import type { PreparedScd } from '../../scd/define/prepare.js'
 import type { ArrivingSnapshot } from '../../scd/read/moment.js'
 import { joinLocation } from '../../storage/location.js'
+import { charWidths } from '../../table/read/char-padding.js'
 import type { Attempt } from '../attempt.js'
 import type { Cluster } from '../cluster.js'
 import { asText, describeKey, fromText } from '../result-text.js'
-import { expressionSql, type SparkStatement } from '../sql.js'
+import type { SparkStatement } from '../sql.js'
 import type { StagingTable } from '../staging-table.js'
-import { momentsOfRow } from './match/batch.js'
+import { momentsOfRow, scopeOfRows } from './match/batch.js'
+import { type CharWidths, charSurveyQuery } from './padding.js'
 import type { EntrySurvey, ScdRunner } from './program.js'
 import { EVENTS } from './read/events.js'
 import { ENTRIES } from './recall/entries.js'
@@ -61,6 +64,20 @@ export class ClusterRunner implements ScdRunner {
     return this.#cluster.session.query(sql)
   }
 
+  async charWidths(): Promise<CharWidths> {
+    const { keys, tracked } = this.scd.layout
+    const fields = [...keys, ...tracked].filter((each) => charLengthOf(each) !== undefined)
+    if (fields.length === 0) return new Map()
+    const [counts] = await this.query<Record<string, bigint>>(charSurveyQuery(fields, this.table))
+    const found = fields.map((field, i) => ({
+      field,
+      length: charLengthOf(field) as number,
+      hasShort: counts[`short${i}`] > 0,
+      hasPadded: counts[`padded${i}`] > 0,
+    }))
+    return charWidths(this.scd.tx.run, found, keys)
+  }
+
   async sharedSequence({ at, layout }: Terms): Promise<Value[] | undefined> {
     const shared = at.map((column) => `CASE WHEN min(${column}) = max(${column}) THEN min(${column}) END`)
     const values = await this.#values(shared, layout.sequence, `FROM ${EVENTS}`)
@@ -73,10 +90,10 @@ export class ClusterRunner implements ScdRunner {
   }
 
   async settleAfter(terms: Terms, { moment, after, scope }: ArrivingSnapshot): Promise<Value> {
-    const { spec, sequence } = terms.layout
+    const { sequence } = terms.layout
     const limit = terms.moment(moment)
     const latest = momentsOfRow(terms).map((each) => `max(CASE WHEN ${each} <= ${limit} THEN ${each} END)`)
-    const isInScope = spec.scope ? expressionSql(spec.scope, this.scd.tx.run) : String(scope === undefined)
+    const isInScope = scopeOfRows(terms, this.scd.tx) ?? String(scope === undefined)
     const columns = [`CASE WHEN count(*) > 0 THEN ${limit} END`, ...latest]
     const [ifUndated, ...moments] = await this.#values(
       columns,

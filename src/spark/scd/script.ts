@@ -4,7 +4,7 @@
  */
 import { printText } from '../../../dsl/expression/print.js'
 import { findField, sameType, type Value } from '../../../dsl/types.js'
-import { physicalName } from '../../log/metadata/column-mapping.js'
+import { charLengthOf } from '../../evaluate/declared-text.js'
 import type { Transaction } from '../../log/transaction.js'
 import { BatchStore } from '../../run/batch-store.js'
 import { memoryFor } from '../../run/memory.js'
@@ -19,18 +19,34 @@ import { hasTextSequence } from '../../scd/read/sequence-type.js'
 import { SourceEvents } from '../../scd/read/source-events.js'
 import { definitionAfter } from '../../scd/record/finish.js'
 import { joinLocation } from '../../storage/location.js'
+import { isApplied } from '../../table/operations/skipped-runs.js'
+import { surveyChars } from '../../table/read/char-padding.js'
+import { assigned } from '../convert.js'
 import { columnDefinition, definitionStatements, propertyStatements } from '../definition.js'
 import { notInScript } from '../refusals.js'
 import { DELTA, type ScriptSettings, txnSettings, versionGuard, withSettings } from '../script-parts.js'
 import type { ClusterSource } from '../source/open.js'
-import { caseOf, nameOf, type SparkStatement, tableAt } from '../sql.js'
+import { aliased, caseOf, nameOf, optionsList, type SparkStatement, select, tableAt, typedNull } from '../sql.js'
+import type { CharWidths } from './padding.js'
+import { withPhysicalNames } from './physical-names.js'
 import { foldBatch, type ScdRunner, STEPS } from './program.js'
 import { applyLedgerChanges } from './record/ledger-changes.js'
 import { applyChanges } from './record/row-changes.js'
 import { warnOfLackedColumns } from './warnings.js'
 
+const RECORDS_EMPTY_COMMITS = { [`${DELTA}.skipRecordingEmptyCommits`]: 'false' }
+
 /** `commit` are the settings for the table's commit. */
 export async function scdScript(
+  tx: Transaction,
+  source: ClusterSource,
+  job: ScdJob,
+  commit: ScriptSettings,
+): Promise<SparkStatement[]> {
+  return isApplied(tx, job.options) ? [] : withPhysicalNames(tx, await statementsOf(tx, source, job, commit))
+}
+
+async function statementsOf(
   tx: Transaction,
   source: ClusterSource,
   job: ScdJob,
@@ -57,12 +73,11 @@ export async function scdScript(
   const isOutdated = ledger.files.length < (base.snapshot?.files.length ?? 0)
   if (!keepsEntries && !isOutdated) return [...statements, ...withSettings(commit, change), ...defining]
 
-  if (job.options.txn) throw notInScript("txnAppId beside the ledger's own transaction")
   if (base.isDetached || base.latest !== (base.snapshot?.version ?? -1))
     throw notInScript('a ledger whose last version the table does not name, as after a failed run or a RESTORE')
   const name = tableAt(draft.location)
   const shaping = ledgerDefinition(scd)
-  statements.splice(ledgerAt, 0, ...shaping)
+  if (shaping.length > 0) statements.splice(ledgerAt, 0, ...withSettings(RECORDS_EMPTY_COMMITS, ...shaping))
   const writes = [
     ...(isOutdated ? [{ note: 'The states before the last batch', sql: `DELETE FROM ${name}` }] : []),
     ...(keepsEntries ? [applyLedgerChanges(terms, ledger.columns, name, ledger.files.length === 0)] : []),
@@ -74,20 +89,17 @@ export async function scdScript(
   const version = base.latest + shaping.length + writes.length
   return [
     ...statements,
-    ...withSettings({ [`${DELTA}.skipRecordingEmptyCommits`]: 'false' }, ...writes),
+    ...withSettings(RECORDS_EMPTY_COMMITS, ...writes),
     versionGuard(draft.location, version),
     ...withSettings({ ...commit, ...txnSettings(APP_ID, BigInt(version)) }, change),
     ...defining,
+    ...(job.options.txn ? ownTransaction(tx, job.options.txn) : []),
   ]
 }
 
-function checkPrintable({ tx, layout }: PreparedScd): void {
+function checkPrintable({ layout }: PreparedScd): void {
   const surrogate = layout.interval?.surrogate
   if (surrogate && !isFilledByTable(surrogate)) throw notInScript('surrogateKey, unless it names an identity column')
-  // The table's definition knows a column by its physical name, which Spark would make up.
-  const isNew = (name: string): boolean => findField(tx.snapshot?.fields ?? [], name) === undefined
-  const mapped = tx.table.fields.find((each) => isNew(each.name) && physicalName(tx.table, each) !== each.name)
-  if (mapped) throw notInScript(`the new column "${mapped.name}" of an SCD table with column mapping`)
 }
 
 /** With no cluster to ask, this process reads what it must know, and the SQL is ready for any entries. */
@@ -99,12 +111,20 @@ function printingRunner(scd: PreparedScd, source: ClusterSource, statements: Spa
     isSail: false,
     ledger: async () => tableAt(ledger.draft.location),
     run: async (more) => void statements.push(...more),
+    charWidths: () => paddedWidths(scd),
     sharedSequence: () => new SourceEvents(tx, layout, source.described).sharedSequence(),
     latestSequence: () => new SourceEvents(tx, layout, source.described).latestSequence(),
     settleAfter: (_, snapshot) => settleAfter(scd, snapshot),
     surveyEntries: async () => ({ hasEntries: true, hasHorizons: true, gaps: layout.sets.all }),
     hasEdits: async () => true,
   }
+}
+
+/** Spark pads each key that it rewrites, after which the table would hold short keys in two spellings. */
+async function paddedWidths({ tx, layout }: PreparedScd): Promise<CharWidths> {
+  const short = (await surveyChars(tx, layout.keys)).find(({ hasShort }) => hasShort)
+  if (short) throw notInScript(`a change of a table that stores its CHAR key "${short.field.name}" without padding`)
+  return new Map(layout.state.flatMap((each) => (charLengthOf(each) ? [[each, charLengthOf(each) as number]] : [])))
 }
 
 async function settleAfter({ tx, layout }: PreparedScd, snapshot: ArrivingSnapshot): Promise<Value> {
@@ -130,24 +150,49 @@ function ledgerDefinition({ tx, ledger: { base, draft } }: PreparedScd): SparkSt
     draft.revise({ properties: { ...properties, [SINCE_PROPERTY]: String((tx.snapshot?.version ?? -1) + 1) } })
     return definitionStatements(draft, '')
   }
-  const { fields } = base.snapshot
-  const alter = `ALTER TABLE ${tableAt(draft.location)}`
-  const added = draft.table.fields.filter(({ name }) => findField(fields, name) === undefined)
-  const statements = added.length > 0 ? [`${alter} ADD COLUMNS (${added.map(columnDefinition).join(', ')})`] : []
-  for (const each of draft.table.fields) {
-    const { type, metadata } = findField(fields, each.name) ?? each
-    if (!sameType(type, each.type)) throw notInScript("a change of a column's type in the ledger")
+  const { fields, properties } = base.snapshot
+  const name = tableAt(draft.location)
+  const wanted = draft.table.fields
+  const added = wanted.filter((each) => findField(fields, each.name) === undefined)
+  const isRetyped = wanted.some((each) => !sameType((findField(fields, each.name) ?? each).type, each.type))
+  const statements: string[] = []
+  if (isRetyped) {
+    const values = wanted.map((each) => {
+      const old = findField(fields, each.name)
+      return aliased(old ? assigned(nameOf(old), old.type, each.type) : typedNull(each.type), each)
+    })
+    const head = `CREATE OR REPLACE TABLE ${name} USING delta\nTBLPROPERTIES (${optionsList(Object.fromEntries(properties))})`
+    statements.push(`${head} AS\n${select(values, `FROM ${name}`)}`)
+  } else if (added.length > 0)
+    statements.push(`ALTER TABLE ${name} ADD COLUMNS (${added.map(columnDefinition).join(', ')})`)
+  for (const each of wanted) {
     const label = each.metadata.comment
-    if (metadata.comment !== label)
-      statements.push(`${alter} ALTER COLUMN ${nameOf(each)} COMMENT ${printText(String(label))}`)
+    if (label !== (isRetyped ? undefined : (findField(fields, each.name) ?? each).metadata.comment))
+      statements.push(`ALTER TABLE ${name} ALTER COLUMN ${nameOf(each)} COMMENT ${printText(String(label))}`)
   }
   return statements.map((sql, i) => ({ sql, note: i === 0 ? "The ledger's columns" : undefined }))
+}
+
+/** A commit takes one transaction from the settings, and the table's change has the ledger's. */
+function ownTransaction(
+  { table, location }: Transaction,
+  { appId, version }: { appId: string; version: bigint },
+): SparkStatement[] {
+  const columns = table.fields
+    .filter((each) => !isFilledByTable(each))
+    .map(nameOf)
+    .join(', ')
+  const sql = `INSERT INTO ${tableAt(location)} (${columns})\nSELECT ${columns} FROM ${tableAt(location)} WHERE false`
+  return withSettings(
+    { ...RECORDS_EMPTY_COMMITS, ...txnSettings(appId, version) },
+    { note: "The job's txnVersion", sql },
+  )
 }
 
 /** SQL cannot write metadata domains, so a script records its snapshots as properties. The next run moves them. */
 function snapshotRecords({ ledger }: PreparedScd, { snapshot, earlier, replaced }: Arrival): Record<string, string> {
   if (snapshot === undefined) return {}
-  if (replaced.length > 1) throw notInScript('an effectiveAt that replaces several snapshots')
   const assumed = earlier.slice(ledger.snapshots.length).filter((each) => !replaced.includes(each))
-  return Object.fromEntries([...assumed, snapshot].map((each) => ledger.codec.write(each)))
+  const removed = replaced.map((each) => [ledger.codec.write(each)[0], ''])
+  return Object.fromEntries([...removed, ...[...assumed, snapshot].map((each) => ledger.codec.write(each))])
 }

@@ -2,11 +2,13 @@
 import { printExpression, printLiteral } from '../../../dsl/expression/print.js'
 import { mapLeaves } from '../../../dsl/expression/tree.js'
 import { BOOLEAN, type DataType, type Field, findField, INTEGER, type Value } from '../../../dsl/types.js'
+import type { Environment } from '../../run/run.js'
 import { type ColumnSet, hasColumn, NO_COLUMNS } from '../../scd/define/column-set.js'
 import type { SnapshotScope } from '../../scd/ledger/scope.js'
 import { areSimultaneous } from '../../scd/ledger/snapshots.js'
 import type { RankedSnapshot, SnapshotOrder } from '../../scd/recall/snapshot-order.js'
 import { allOf, anyOf, caseOf, memberOf, type SparkStatement, view } from '../sql.js'
+import { portableScope } from './scope.js'
 import type { Terms } from './terms.js'
 
 /** It also has one row of nulls, with which a join keeps a fact beside the rows that it multiplies it into. */
@@ -28,6 +30,7 @@ export class Snapshots {
   constructor(
     private readonly terms: Terms,
     readonly order: SnapshotOrder,
+    private readonly session: Environment,
   ) {
     this.scopes = [...new Set(order.all.flatMap(({ scope }) => scope ?? []))]
   }
@@ -114,11 +117,11 @@ export class Snapshots {
     return caseOf(branches, 'true')
   }
 
-  condition({ expression, fields }: SnapshotScope, read: string | ((value: string) => string)): string {
+  condition({ expression, fields, timeZone }: SnapshotScope, read: string | ((value: string) => string)): string {
     if (expression === undefined) return 'false'
     const columns: string[] = []
     // A column becomes a placeholder first, since what stands for it is SQL and not a name.
-    const marked = mapLeaves(expression, (leaf) => {
+    const marked = mapLeaves(portableScope(expression, fields, this.session, timeZone), (leaf) => {
       if (leaf.kind !== 'column') return leaf
       const column = this.terms.columnFor(findField(fields, leaf.path[0]) as Field)
       const isKey = this.terms.keys.includes(column)

@@ -23,10 +23,21 @@ import { mapAhead, REQUESTS_AT_ONCE } from '../../storage/concurrent.js'
 import { baseName, parentOf, relativeLocation } from '../../storage/location.js'
 import { parsed } from '../convert.js'
 import { notOnSpark } from '../refusals.js'
-import { aliased, columnsDdl, literalPath, nameOf, optionsList, type SparkStatement, select } from '../sql.js'
+import {
+  aliased,
+  allOf,
+  caseOf,
+  columnsDdl,
+  literalPath,
+  nameOf,
+  optionsList,
+  type SparkStatement,
+  select,
+} from '../sql.js'
 import { type ClusterReader, declaredColumn, refusedOption, type SparkInput, withoutRows } from './input.js'
 import type { FileSet, SparkReading } from './reading.js'
 import { csvReading, jsonReading } from './text.js'
+import { writtenCheck, writtenPaths } from './written.js'
 
 const FILES = 'lakemerge_files'
 
@@ -82,11 +93,11 @@ export async function fileInput(
   // Several paths are read relative to their common parent. The folders below it are then not partition columns.
   const base = hasOneBase ? files[0].base : commonFolder(files)
   const local = hasOneBase ? spec : { ...spec, options: { ...spec.options, partitionColumns: '' } }
-  let needsTexts = false
+  const hidden: Field[] = []
   const open: FileSet['open'] = async (some, isBare, through = run) => {
     const [given, wanted] = isBare ? [{ ...local, schema: undefined }, storedIn([])] : [local, ofInput]
     const source = await openFiles(through, paths, given, wanted, { dryRun: true, listed: { files: some, base } })
-    needsTexts ||= Boolean(source.hidden?.length)
+    hidden.push(...(source.hidden ?? []).filter(({ name }) => !findField(hidden, name)))
     return withoutRows(inFiles(source.fields), source.report())
   }
   const other = [...options.keys()].find((name) => !known.includes(name) && !LISTING_OPTIONS.includes(name))
@@ -97,18 +108,25 @@ export async function fileInput(
   const isDeclared = (name: string): boolean =>
     spec.schema !== undefined || context.input.child(name).type !== undefined
   const reading = await read({ run, files, spec, options, isDeclared, open })
-  // The cluster reads a column as one type, and not also as it is written.
-  if (reading === undefined || needsTexts) return undefined
+  const written = writtenPaths({ hidden })
+  if (reading === undefined || written.length < hidden.length) return undefined
   // Spark reads the times of ORC in the zone of its JVM, whatever the session's.
   if (format === 'orc' && typesWithin(structType(reading.stored)).some(({ kind }) => kind.startsWith('timestamp')))
     return undefined
 
   const all = [...reading.described.fields, ...partitions]
   const fields = spec.schema?.flatMap(({ name }) => findField(all, name) ?? []) ?? all
-  const columns = fields.map((each) => {
+  const sqlOf = (each: Field): string => {
     if (!partitions.includes(each)) return reading.column(each)
-    return aliased(each.type.kind === 'string' ? nameOf(each) : parsed(nameOf(each), each.type, each.name), each)
+    return each.type.kind === 'string' ? nameOf(each) : parsed(nameOf(each), each.type, each.name)
+  }
+  const checks = written.map((path) => {
+    const column = findField(all, path[0]) as Field
+    const text = partitions.includes(column) ? nameOf(column) : reading.column({ ...column, type: STRING })
+    return writtenCheck(path, sqlOf(column), text)
   })
+  const where = checks.length === 0 ? reading.where : caseOf([[reading.where ?? 'true', allOf(checks)]], 'false')
+  const columns = fields.map((each) => aliased(sqlOf(each), each))
   const stored = [...reading.stored, ...folders.map((each) => field(each.field.name, STRING))]
   const place = { path: globOf(files), ...(folders.length > 0 && { basePath: base }) }
   const using = `USING ${format} OPTIONS (${optionsList({ ...place, ...reading.options })})`
@@ -116,12 +134,13 @@ export async function fileInput(
     ...(reading.checks?.(printText(place.path)) ?? []),
     { note: "The source's files", sql: `CREATE OR REPLACE TEMPORARY VIEW ${FILES} (${columnsDdl(stored)})\n${using}` },
   ]
-  const query = select(columns, `FROM ${FILES}${reading.where ? `\nWHERE ${reading.where}` : ''}`)
+  const query = select(columns, `FROM ${FILES}${where ? `\nWHERE ${where}` : ''}`)
   return {
     described: { ...withoutRows(fields, reading.described.report()), canOmit: format === 'json' },
     statements,
     query,
     isOrdered: files.length === 1,
+    isLastResort: written.length > 0,
   }
 }
 

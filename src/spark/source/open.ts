@@ -5,7 +5,7 @@ import type { SourceSpec } from '../../../dsl/spec/spec.js'
 import { BOOLEAN, type Field, field, findField, sameName } from '../../../dsl/types.js'
 import { type Batch, batchBytes, beside, project } from '../../columns/batch.js'
 import { fixedColumn } from '../../columns/column.js'
-import { pathOfWritten } from '../../evaluate/bound.js'
+import { hasCode } from '../../log/errors.js'
 import type { Run } from '../../run/run.js'
 import { namesTable } from '../../sources/delta.js'
 import { omittedRows } from '../../sources/omitted.js'
@@ -14,11 +14,11 @@ import { selectFrom } from '../../sources/select.js'
 import { plainColumn, type SourceUses } from '../../sources/source-uses.js'
 import type { OpenSource } from '../../table/open-source.js'
 import { keySpellingCheck } from '../../typing/key-spelling.js'
-import { notOnSpark } from '../refusals.js'
 import { columnsDdl, expressionSql, nameOf, type SparkStatement, select, typedNull, view } from '../sql.js'
 import { fileInput } from './files.js'
 import { type ClusterReader, type SparkInput, withoutRows } from './input.js'
 import { tableInput } from './table.js'
+import { checkWritten } from './written.js'
 
 export const SOURCE = 'lakemerge_source'
 const IN_READING_ORDER = 'monotonically_increasing_id()'
@@ -47,7 +47,12 @@ export async function openClusterSource(
   const paths = 'paths' in spec.input && !spec.input.paths.some(isDatabaseUrl) ? spec.input.paths : undefined
   const open = paths && ((await namesTable(run, paths, spec.format)) ? tableInput : fileInput)
   const input = paths && (await open?.(run, paths, spec, uses, reader))
-  if (input === undefined) return readHere(run, spec, uses)
+  if (input === undefined) return readHere(run, spec, uses, reader)
+  try {
+    if (input.isLastResort) return await readHere(run, spec, uses, reader)
+  } catch (error) {
+    if (!hasCode(error, 'LIMIT_EXCEEDED')) throw error
+  }
   reader.checkSettingsFor?.(columnsDdl(input.described.fields))
   const described = selectFrom(run, input.described, spec, uses)
   const statements = [...input.statements, view(SOURCE, selection(run, input, described.fields, spec), 'The source')]
@@ -81,50 +86,49 @@ function selection(run: Run, input: SparkInput, fields: readonly Field[], spec: 
   return rows + select([...fields.map(nameOf), ...order], `${selected}\nWHERE ${expressionSql(spec.where, run)}`)
 }
 
-async function readHere(run: Run, spec: SourceSpec, uses: SourceUses): Promise<ClusterSource> {
+async function readHere(run: Run, spec: SourceSpec, uses: SourceUses, reader: ClusterReader): Promise<ClusterSource> {
   const source = await openSource(run, spec, uses)
-  try {
-    checkHiddenColumns(source)
-    const batches: Batch[] = []
-    const checkKeys = keySpellingCheck(run, source, uses)
-    let bytes = 0
-    for await (const batch of source.batches()) {
-      bytes += batchBytes(batch)
-      if (bytes > MOST_BYTES_SENT) throw tooLargeToSend()
-      checkKeys(batch)
-      batches.push(batch)
-    }
-    const { fields, isBlank, canOmit } = source
-    const described = {
-      ...withoutRows(fields, source.report()),
-      isBlank,
-      canOmit,
-      batches: async function* () {
-        yield* batches
-      },
-    }
-    if (batches.length > 0)
-      return { described, statements: [], ...rowsToSend(fields, batches), isOrdered: true, arrival: IN_READING_ORDER }
-    const nulls = source.fields.map((each) => `${typedNull(each.type)} AS ${nameOf(each)}`)
-    return {
-      described,
-      statements: [view(SOURCE, select(nulls.length > 0 ? nulls : ['1 AS nothing'], 'WHERE false'), 'The source')],
-      isOrdered: true,
-    }
-  } finally {
-    await source.close()
+  const checkKeys = keySpellingCheck(run, source, uses)
+  const check = (batch: Batch): void => {
+    checkWritten(run, source, batch)
+    checkKeys(batch)
   }
+  return toSend(source, reader, check).finally(() => source.close())
 }
 
-/** Only the source's own columns are sent, so the operation's expressions cannot read these. */
-function checkHiddenColumns({ hidden = [] }: OpenSource): void {
-  for (const { name } of hidden) {
-    const written = pathOfWritten(name)?.join('.')
-    if (written !== undefined)
-      throw notOnSpark(
-        `Using "${written}" both as text and as another type outside "select"`,
-        'Give its text a name of its own in "select", with CAST(… AS STRING).',
-      )
+/** Reads all rows, which are then uploaded or printed. */
+export async function toSend(
+  source: OpenSource,
+  { mostRows = Infinity }: ClusterReader,
+  check?: (batch: Batch) => void,
+): Promise<ClusterSource> {
+  const batches: Batch[] = []
+  let [bytes, rows] = [0, 0]
+  for await (const batch of source.batches()) {
+    bytes += batchBytes(batch)
+    rows += batch.length
+    if (bytes > MOST_BYTES_SENT)
+      throw tooLarge(`The source has to be sent to the cluster, and is larger than ${MOST_BYTES_SENT / 1024 ** 2} MiB.`)
+    if (rows > mostRows) throw tooLarge(`A script holds at most ${mostRows} rows of a source.`)
+    check?.(batch)
+    if (batch.length > 0) batches.push(batch)
+  }
+  const { fields, isBlank, canOmit } = source
+  const described = {
+    ...withoutRows(fields, source.report()),
+    isBlank,
+    canOmit,
+    batches: async function* () {
+      yield* batches
+    },
+  }
+  if (batches.length > 0)
+    return { described, statements: [], ...rowsToSend(fields, batches), isOrdered: true, arrival: IN_READING_ORDER }
+  const nulls = fields.map((each) => `${typedNull(each.type)} AS ${nameOf(each)}`)
+  return {
+    described,
+    statements: [view(SOURCE, select(nulls.length > 0 ? nulls : ['1 AS nothing'], 'WHERE false'), 'The source')],
+    isOrdered: true,
   }
 }
 
@@ -140,8 +144,7 @@ function rowsToSend(fields: readonly Field[], batches: readonly Batch[]): Pick<C
   return { rows, omissions: new Map(omitted.map(({ name }, i) => [name, masks[i].name])) }
 }
 
-function tooLargeToSend(): LakemergeError {
-  const message = `The source has to be sent to the cluster, and is larger than ${MOST_BYTES_SENT / 1024 ** 2} MiB.`
+function tooLarge(message: string): LakemergeError {
   return new LakemergeError('LIMIT_EXCEEDED', message, {
     hint: 'Put it where the cluster can read it, as a Delta table or as Parquet, ORC, CSV or JSON Lines files.',
   })

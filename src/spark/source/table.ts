@@ -10,7 +10,7 @@ import { parseOptions } from '../../sources/options.js'
 import { inputUses, type SourceUses } from '../../sources/source-uses.js'
 import { wantedColumns } from '../../sources/wanted.js'
 import { readTable } from '../../table/read/read.js'
-import { select, tableAt } from '../sql.js'
+import { aliased, select, tableAt } from '../sql.js'
 import { type ClusterReader, declaredColumn, refusedOption, type SparkInput, withoutRows } from './input.js'
 
 /** Undefined if the cluster cannot see it. */
@@ -33,7 +33,7 @@ export async function tableInput(
     : `${tableAt(location)} VERSION AS OF ${version}`
   const findings = new Findings()
   const source = new Conformer(fields, {}, { ...wantedColumns(inputUses(run, spec, uses), spec.schema), run, findings })
-  const columns = source.fields.map((each) => declaredColumn(each, fields))
+  const columns = source.fields.map((each) => aliased(declaredColumn(each, fields), each))
   // Within a commit, the removal of an overwritten row comes before the row that replaces it.
   const orderColumn = options.readChangeFeed && uses.omissions !== undefined ? 'lakemerge_order' : undefined
   if (orderColumn)

@@ -22,7 +22,7 @@ import type { OpenSource } from '../../table/open-source.js'
 import { raise } from '../checks.js'
 import { assigned, parsed } from '../convert.js'
 import { notOnSpark } from '../refusals.js'
-import { aliased, allOf, caseOf, nameOf, type SparkStatement, typedNull } from '../sql.js'
+import { allOf, caseOf, nameOf, type SparkStatement, typedNull } from '../sql.js'
 import type { FileSet, SparkReading } from './reading.js'
 
 const SAMPLE_BYTES = 1024 ** 2
@@ -111,18 +111,18 @@ export async function csvReading(set: FileSet): Promise<SparkReading | undefined
   const changed = sample.heads.some((head) => head.includes('\r')) ? '[\\r\\n\\x00\\x{FFFD}]' : '[\\r\\x00\\x{FFFD}]'
   const column = (wanted: Field): string => {
     const cell = findField(stored, wanted.name)
-    if (cell === undefined) return aliased(typedNull(wanted.type), wanted)
+    if (cell === undefined) return typedNull(wanted.type)
     const nullValue = String(options.get('nullValue') ?? '')
     const text = `nullif(${nameOf(cell)}, ${printText(nullValue)})`
     if (wanted.type.kind !== 'string') {
       const trimmed = `nullif(trim(${nullValue === '' ? nameOf(cell) : text}), '')`
-      return aliased(parsed(trimmed, wanted.type, wanted.name, !isDeclared(wanted.name)), wanted)
+      return parsed(trimmed, wanted.type, wanted.name, !isDeclared(wanted.name))
     }
     const problem = malformed(
       `"${wanted.name}" has a line break of Windows, a zero byte, or bytes that are not UTF-8`,
       wanted.name,
     )
-    return aliased(caseOf([[`${nameOf(cell)} RLIKE ${printText(changed)}`, problem]], text), wanted)
+    return caseOf([[`${nameOf(cell)} RLIKE ${printText(changed)}`, problem]], text)
   }
   const isBlank = `concat_ws('', ${stored.map(nameOf).join(', ')}) RLIKE ${printText('^[ \t]*\\z')}`
   return {
@@ -173,10 +173,7 @@ export async function jsonReading(set: FileSet): Promise<SparkReading | undefine
     described,
     stored: described.fields.map(({ name, type }) => field(name, asText(type))),
     column: (each) =>
-      aliased(
-        assigned(nameOf(each), asText(each.type), each.type, (sql, _from, to) => parsed(sql, to, each.name)),
-        each,
-      ),
+      assigned(nameOf(each), asText(each.type), each.type, (sql, _from, to) => parsed(sql, to, each.name)),
     options: { mode: 'FAILFAST' },
     checks: (path) => jsonChecks(path, described.fields),
   }

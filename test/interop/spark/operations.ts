@@ -8,6 +8,7 @@ import { DeltaTable, runSpec } from '../../../src/index.js'
 import { lakemerge } from '../../support/command-line.js'
 import { sortedRows } from '../../support/sorted-rows.js'
 import { python, readWithDeltaRs, readWithDuckDb } from '../peers/client.js'
+import { CARRIED_ON } from './carried-on.js'
 import { type Job, rowsOf, run, Twins } from './compare.js'
 
 const EXAMPLES = fileURLToPath(new URL('../../../examples', import.meta.url))
@@ -56,6 +57,8 @@ function file(twins: Twins, name: string, text: string | Buffer) {
 
 /** Those that begin with a star are the ones that a quick run tries on Spark. */
 export const OPERATIONS: Record<string, (twins: Twins) => Promise<unknown>> = {
+  ...CARRIED_ON,
+
   async '* merge with every clause, new columns, a transaction and hostile text, in one commit'(twins) {
     await twins.prepare(first)
     const name = 'o`dd ${x}; --'

@@ -73,6 +73,15 @@ export const KINDS: Record<string, { scd1?: object; scd2?: object; scd3?: object
     edits: true,
   },
   'SCD2, forgetting snapshots': { scd2: { ...changes, ...snapshots, ...forgetting, track: ['a'] } },
+  'SCD2, a scope of two partial columns': {
+    scd2: { ...changes, ...snapshots, track: ['a', 'c'], ignoreNullUpdates: ['a', 'c'] },
+    turns: [
+      { scope: "c = 'p' OR a = 'y'" },
+      { scope: "c = 'q' OR a IS NULL" },
+      { scope: "c IS NULL OR a = 'x'" },
+      { missing: 'keep' },
+    ],
+  },
   'SCD2, another track': { scd2: { ...hidden, track: ['a'] }, turns: [{}, { track: ['a', 'b'] }], omits: true },
 }
 
@@ -161,7 +170,8 @@ export async function tryKind(name: string, { engine, seeds, batches, tables: us
       expect(await rowsOf(table, ['sk']), where).toEqual(await rowsOf(reference, ['sk']))
       const [entries, needed] = [await ledgerOf(table, kind), await ledgerOf(reference, kind)]
       // Among several scopes, an engine may record that a snapshot lacks a key although its silence says so too.
-      const isSpare = (entry: string) => turns === byCity && entry.startsWith('kind,absent') && !needed.includes(entry)
+      const isSpare = (entry: string) =>
+        turns.some((each) => 'scope' in each) && entry.startsWith('kind,absent') && !needed.includes(entry)
       expect(
         entries.filter((entry) => !isSpare(entry)),
         where,

@@ -5,7 +5,6 @@
  * delete, and what the loop carries along is a window over the life so far.
  */
 import { type ColumnSet, NO_COLUMNS } from '../../../scd/define/column-set.js'
-import { raise } from '../../checks.js'
 import { allOf, anyOf, caseOf, type Steps, sameIn, select } from '../../sql.js'
 import { withOmissionDoubt } from '../place/doubts.js'
 import type { FoldContext } from '../snapshots.js'
@@ -54,7 +53,6 @@ export function addWalk(context: FoldContext, steps: Steps, facts: string, omitt
     [
       ['is_inert', 'false'],
       ['snapshot IS NULL', 'true'],
-      ...unsettledAbsence(context),
       ["kind = 'absent'", 'kills AND state_before IS NOT NULL'],
       ["kind = 'delete'", 'state_before IS NOT NULL'],
     ],
@@ -123,11 +121,14 @@ function heldIn(terms: Terms, column: string, life: string): string {
  * scope reads a cell that a row may lack, that state depends on which earlier snapshots ended a life. A second pass settles
  * this for one such column.
  */
-function addAbsences({ terms, snapshots }: FoldContext, steps: Steps, facts: string): [step: string, kills: string] {
+function addAbsences(context: FoldContext, steps: Steps, facts: string): [step: string, kills: string] {
+  const { terms, snapshots } = context
   if (!snapshots.exist) return [facts, 'false']
   const read = [...new Set(snapshots.scopes.flatMap(({ fields }) => fields.map((each) => terms.columnFor(each))))]
   const changing = read.filter((column) => !terms.keys.includes(column))
   if (changing.length === 0) return [facts, `is_absence AND ${snapshots.holds('snap_scope', '')}`]
+  if (terms.valuesIn(snapshots.scoped & terms.mayBeLacking).length > 1)
+    return [addReplay(context, steps, facts, changing), `is_absence AND ${snapshots.holds('snap_scope', 'replayed')}`]
   let [step, kills] = [facts, 'is_absence AND snap_scope = 0']
   for (const pass of (snapshots.scoped & terms.mayBeLacking) === NO_COLUMNS ? [1] : [1, 2]) {
     const lives = steps.extend('trial_lives', step, { [`life${pass}`]: lifeOf(terms, kills) })
@@ -142,14 +143,29 @@ function addAbsences({ terms, snapshots }: FoldContext, steps: Steps, facts: str
   return [step, kills]
 }
 
-/** With several such columns two passes are nearly always enough. A run for which they were not is refused. */
-function unsettledAbsence({ terms, snapshots }: FoldContext): [when: string, then: string][] {
-  if (terms.valuesIn(snapshots.scoped & terms.mayBeLacking).length < 2) return []
-  const message = [
-    'A "scope" that reads several columns which the rows of one key lack in turn is not supported on Spark.',
-  ]
-  const isWrong = `is_absence AND state_before IS NOT NULL AND NOT (kills <=> ${snapshots.holds('snap_scope', 'state_before')})`
-  return [[isWrong, raise({ code: 'UNSUPPORTED', message })]]
+/** With several such columns no number of passes is enough, so each absence replays its key's facts so far. */
+function addReplay({ terms, snapshots }: FoldContext, steps: Steps, facts: string, read: readonly string[]): string {
+  const stateOf = (value: (column: string) => string): string =>
+    `named_struct(${read.map((column) => `'${column}', ${value(column)}`).join(', ')})`
+  const ends = `said_fact.kind IN ('delete', 'gone') OR said_fact.is_absence AND ${snapshots.holds('said_fact.snap_scope', 'so_far')}`
+  const next = stateOf((column) =>
+    caseOf(
+      [
+        [ends, terms.nullOf(column)],
+        [`${hasValues('said_fact')} AND NOT ${terms.lacks(column, 'said_fact')}`, `said_fact.${column}`],
+      ],
+      `so_far.${column}`,
+    ),
+  )
+  const members = ['walked', 'kind', 'gaps', 'is_absence', 'snap_scope', ...read].join(', ')
+  const listed = steps.extend('facts_so_far', facts, {
+    facts_before: `collect_list(CASE WHEN NOT is_inert THEN struct(${members}) END) ${terms.over(IN_ORDER, BEFORE)}`,
+  })
+  const inOrder = 'sort_array(filter(facts_before, said_fact -> said_fact IS NOT NULL))'
+  const start = stateOf((column) => terms.nullOf(column))
+  return steps.extend('replayed', listed, {
+    replayed: `CASE WHEN is_absence THEN aggregate(${inOrder}, ${start}, (so_far, said_fact) -> ${next}) END`,
+  })
 }
 
 /**

@@ -2,6 +2,7 @@
  * Step 3, match: all that the run has to fold. That is the batch's events, less those that only repeat their key's open
  * row, and a row for each key that a snapshot lacks or that has to be revisited. stored.ts then finds those keys' rows.
  */
+import type { Transaction } from '../../../log/transaction.js'
 import { NO_COLUMNS } from '../../../scd/define/column-set.js'
 import type { PreparedScd } from '../../../scd/define/prepare.js'
 import { Repeats } from '../../../scd/match/repeats.js'
@@ -10,6 +11,7 @@ import type { Arrival } from '../../../scd/read/moment.js'
 import { allOf, anyOf, expressionSql, nameOf, Steps, sameIn, select } from '../../sql.js'
 import { EVENTS } from '../read/events.js'
 import { keysOfEntries } from '../recall/entries.js'
+import { portableScope } from '../scope.js'
 import type { FoldContext } from '../snapshots.js'
 import { isOpenRow, readRow } from '../spelling.js'
 import { assign, bit, type Terms } from '../terms.js'
@@ -61,8 +63,13 @@ export function batchQuery(context: FoldContext, scd: PreparedScd, arrival: Arri
 
 /** The keys that are alive in the table and within the job's scope. */
 export function liveKeys(terms: Terms, { tx }: PreparedScd, table: string): string {
-  const { scope } = terms.layout.spec
-  return keysOfRows(terms, table, allOf([isOpenRow(terms), scope ? `(${expressionSql(scope, tx.run)})` : 'true']))
+  return keysOfRows(terms, table, allOf([isOpenRow(terms), scopeOfRows(terms, tx) ?? 'true']))
+}
+
+/** The job's scope, for rows of the table under the alias `target`. */
+export function scopeOfRows({ layout }: Terms, { table, run }: Transaction): string | undefined {
+  const { scope } = layout.spec
+  return scope && `(${expressionSql(portableScope(scope, table.fields, run, run.timeZone), run)})`
 }
 
 function keysOfRows(terms: Terms, table: string, condition: string): string {

@@ -3,7 +3,6 @@ import { printText } from '../../../../dsl/expression/print.js'
 import { type Field, findField, isFloating, type Value } from '../../../../dsl/types.js'
 import { layoutOf } from '../../../columns/column.js'
 import { bindCondition } from '../../../evaluate/bind.js'
-import { charLengthOf } from '../../../evaluate/declared-text.js'
 import type { Transaction } from '../../../log/transaction.js'
 import { type ColumnSet, columnsWhere, hasColumn } from '../../../scd/define/column-set.js'
 import { type ScdLayout, unexplainedColumn } from '../../../scd/define/layout.js'
@@ -13,6 +12,7 @@ import { raise } from '../../checks.js'
 import { fitted } from '../../convert.js'
 import { type ClusterSource, SOURCE } from '../../source/open.js'
 import { anyOf, caseOf, expressionSql, nameOf, Steps, select, typedNull } from '../../sql.js'
+import { type CharWidths, respelled } from '../padding.js'
 import { assign, bit, type Terms } from '../terms.js'
 
 export const EVENTS = 'lakemerge_events'
@@ -28,7 +28,13 @@ function maskOf({ described, omissions }: ClusterSource, name: string): string |
 }
 
 /** `moment` is the sequence of a batch without `sequenceBy`. */
-export function eventsQuery(terms: Terms, source: ClusterSource, { run, table }: Transaction, moment: Value): string {
+export function eventsQuery(
+  terms: Terms,
+  source: ClusterSource,
+  { run, table }: Transaction,
+  moment: Value,
+  widths: CharWidths,
+): string {
   const { layout } = terms
   const { spec, sets } = layout
   const { fields } = source.described
@@ -38,7 +44,7 @@ export function eventsQuery(terms: Terms, source: ClusterSource, { run, table }:
     if (given === undefined) return typedNull(target.type)
     if (given.type.kind !== 'string') checkAssignable(given.type, target, { missingFields: 'null' })
     const identifies = [...layout.keys, ...layout.sequence].includes(target)
-    const value = fitted(`source.${nameOf(given)}`, given.type, target, identifies)
+    const value = respelled(fitted(`source.${nameOf(given)}`, given.type, target, identifies), widths.get(target))
     // Delta stores an empty partition value as null.
     const mayBeEmpty = layoutOf(target.type) === 'bytes' && table.partitionFields.includes(target)
     return mayBeEmpty ? `CASE WHEN length(${value}) > 0 THEN ${value} END` : value
@@ -79,7 +85,7 @@ export function eventsQuery(terms: Terms, source: ClusterSource, { run, table }:
 }
 
 function faultsOf(terms: Terms): [when: string, then: string][] {
-  const { keys, tracked, sequence, isSequenced, interval, unexplained } = terms.layout
+  const { keys, sequence, isSequenced, interval, unexplained } = terms.layout
   const isNull = (code: 'NULL_KEY' | 'NULL_SEQUENCE', role: string, sql: string, column: string): [string, string] => [
     `${sql} IS NULL`,
     raise({ code, message: [`The ${role} "${column}" is null in a row of the source.`], column }),
@@ -95,18 +101,6 @@ function faultsOf(terms: Terms): [when: string, then: string][] {
   if (interval !== undefined && interval.openEnd !== null) {
     const problem = ['has an event at ', { sql: 'at1' }, ', which is not before openEnd']
     faults.push([`at1 >= ${terms.moment(interval.openEnd)}`, terms.fail('INVALID_VALUE', ...problem)])
-  }
-  // Spark pads such a value as it writes it, so that the table's row would never equal the next event.
-  for (const field of [...keys, ...tracked]) {
-    const length = charLengthOf(field)
-    if (length === undefined) continue
-    const message = [
-      `A value that is shorter than the CHAR(${length}) of "${field.name}" is not supported on Spark in an SCD table.`,
-    ]
-    faults.push([
-      `length(rtrim(${terms.columnFor(field)})) < ${length}`,
-      raise({ code: 'UNSUPPORTED', message, column: field.name }),
-    ])
   }
   if (unexplained !== undefined) {
     const { message, column } = unexplainedColumn(unexplained)

@@ -1,0 +1,81 @@
+/** Jobs whose meaning depends on what the table holds already: a spelling, a zone, an erased key or an untyped column. */
+import { writeFileSync } from 'node:fs'
+import { join } from 'node:path'
+import { expect } from 'vitest'
+import { DeltaTable } from '../../../src/index.js'
+import { failureOf, type Job, rowsOf, run, type Twins } from './compare.js'
+
+export const codes = (effectiveAt: number, ...list: [string, string][]): Job => ({
+  target: { schema: 'id CHAR(4), size CHAR(3), note CHAR(5)' },
+  source: { data: list.map(([id, size]) => ({ id, size, note: 'n' })) },
+  scd2: { keys: ['id'], track: ['size'], missing: 'delete', scope: "size IN ('S', 'M ')", effectiveAt },
+})
+
+/** In Tokyo the first two are of 2 March. In New York only the last is. */
+const INSTANTS = ['2026-03-01T15:00:00Z', '2026-03-02T04:59:59Z', '2026-03-02T15:00:00Z']
+const SECOND_OF_MARCH = [
+  "at >= '2026-03-02' AND at < DATE '2026-03-03'",
+  "to_date(at) = '2026-03-02' AND hour(at) < 14",
+  "date_trunc('day', at) = TIMESTAMP '2026-03-02 00:00:00'",
+  "date_format(at, 'yyyy-MM-dd') = '2026-03-02'",
+]
+
+export const CARRIED_ON: Record<string, (twins: Twins) => Promise<unknown>> = {
+  async 'short CHAR values keep the spelling that the table has'(twins) {
+    await twins.prepare(codes(10, ['a', 'S'], ['b', 'M'], ['c', 'S'], ['d', 'XL']))
+    await twins.prepare(codes(30, ['a', 'S'], ['b', 'M'], ['c', 'S']))
+    const { result } = await twins.run(codes(20, ['a  ', 'S '], ['b', 'S'], ['e', 'M']))
+    expect(result.keys).toEqual({ added: 0, changed: 3, removed: 0 })
+  },
+
+  async 'padded CHAR values keep theirs'(twins) {
+    await twins.prepare(codes(10, ['a   ', 'S  '], ['b   ', 'M  ']))
+    const { result } = await twins.run(codes(20, ['a', 'S'], ['c', 'M']))
+    expect(result.keys).toEqual({ added: 1, changed: 0, removed: 1 })
+  },
+
+  async 'a scope is read in the zone of the run that recorded it'(twins) {
+    const rows = SECOND_OF_MARCH.flatMap((_, part) => INSTANTS.map((at, id) => ({ part, id, at: new Date(at) })))
+    const load = (timeZone: string, data: object[], options: object): Job => ({
+      source: { data, schema: 'part INT, id INT, at TIMESTAMP' },
+      scd2: { keys: ['part', 'id'], ...options },
+      options: { timeZone },
+    })
+    const scope = SECOND_OF_MARCH.map((each, part) => `part = ${part} AND ${each}`).join(' OR ')
+    await twins.prepare(load('Asia/Tokyo', [{ ...rows[0], id: 9 }], { missing: 'delete', scope, effectiveAt: 20 }))
+    await twins.run(load('America/New_York', rows, { effectiveAt: 10 }))
+    const ended = await DeltaTable.forPath(twins.remote).read({ where: 'valid_to = 20' }).toRows()
+    expect(ended.map(({ id }) => id).sort()).toEqual([0, 0, 0, 0, 1, 1, 1, 1])
+  },
+
+  async 'erased keys stay out'(twins) {
+    const load = (at: number): Job => ({
+      source: { data: [1, 2].map((id) => ({ id, at, name: `n${at}` })) },
+      scd2: { keys: ['id'], sequenceBy: 'at' },
+    })
+    await twins.prepare(load(1))
+    for (const path of [twins.local, twins.remote]) await DeltaTable.forPath(path).erase({ condition: 'id = 1' })
+    expect((await twins.run(load(2))).result.erasedRows).toBe(1)
+    expect(await rowsOf(twins.remote)).toHaveLength(2)
+  },
+
+  async 'a column that has held only nulls takes the type of its first values'(twins) {
+    for (const id of [1, 2]) await twins.prepare({ source: { data: [{ id, score: null }] }, write: { mode: 'append' } })
+    await twins.run({ source: { data: [{ id: 2, score: 1.5 }] }, scd1: { keys: ['id'] } })
+    expect((await DeltaTable.forPath(twins.remote).read({ where: 'id = 2' }).toRows())[0].score).toBe(1.5)
+  },
+
+  async 'a column is used as text and as a number, unless the file spells it in a way of its own'(twins) {
+    await twins.prepare({ source: { data: [{ id: 7, note: '' }], schema: 'id INT, note STRING' }, write: {} })
+    const job = (id: string): Job => {
+      writeFileSync(join(twins.folder, 'ids.csv'), `id,other\n${id},x\n`)
+      return {
+        source: join(twins.folder, 'ids.csv'),
+        merge: { on: 'source.id = target.id', whenMatched: [{ update: { note: "concat('#', source.id)" } }] },
+      }
+    }
+    await twins.run(job('7'))
+    const error = await failureOf(run(twins.remote, job('007'), twins.engine))
+    expect(error).toMatchObject({ code: 'UNSUPPORTED', message: expect.stringContaining('"id" both as text') })
+  },
+}
