@@ -280,11 +280,11 @@ def fault_of(reader, read, filters, rows):
     return (f"gives {len(found)} rows for {len(ids)}, and errs on {len(wrong)}", wrong) if wrong or len(found) != len(ids) else None
 
 
-def fault_in_one_file(path, table, filters):
-    """DataFusion takes the required field of a null struct for a value, in any file that it reads. So which rows it errs on
-    depends on which files it can skip, and its own fault shows in full once delta-rs has put all rows into one."""
-    deltalake.write_deltalake(path, table, mode="ignore")
-    return fault_of("DataFusion", readers(None, path)["DataFusion"], filters, table.to_pylist())
+def is_of_null_structs(fault, condition, kinds, rows):
+    """DataFusion filters on whatever its buffer holds for the required field of a null struct, also in delta-rs's own files.
+    Which of those rows it gives depends on the file's layout, so they cannot be compared with those before."""
+    column = condition.path[0]
+    return kinds[column] == "required" and fault[1] and fault[1] <= {row["id"] for row in rows if row[column] is None}
 
 
 def failure(error):
@@ -305,10 +305,10 @@ def check(session, seed, path, expected):
     origins = {row_id: origin for row_id, origin, _ in expected}
     faults = []
 
-    def note(who, what, fault, fault_before):
+    def note(who, what, fault, fault_before, is_known=False):
         (text, ids), (_, ids_before) = fault, fault_before or (None, None)
         was_there = ids_before is not None and {origins.get(row_id, row_id) for row_id in ids} <= ids_before
-        faults.append({"who": who, "what": what, "fault": text, "wasThere": was_there})
+        faults.append({"who": who, "what": what, "fault": text, "wasThere": was_there or bool(is_known)})
 
     for reader, read in now.items():
         # Spark takes a while over each query, so it gets the filters of all columns at once.
@@ -317,9 +317,8 @@ def check(session, seed, path, expected):
             if fault is None:
                 continue
             fault_before = fault_of(reader, then[reader], filters, before)
-            if reader == "DataFusion" and filters and kinds[filters[0].path[0]] == "required" and fault[1]:
-                fault_before = fault_in_one_file(f"{path}-joined", table, filters) or fault_before
-            note(reader, " AND ".join(map(str, filters)) or "a full scan", fault, fault_before)
+            is_known = reader == "DataFusion" and filters and is_of_null_structs(fault, filters[0], kinds, after)
+            note(reader, " AND ".join(map(str, filters)) or "a full scan", fault, fault_before, is_known)
             if not filters:
                 break
 
