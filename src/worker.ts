@@ -1,7 +1,8 @@
 /** The entry of a worker of the pool (parquet/workers/pool.ts). Every worker loads all that these tasks import. */
 import { CHUNK_TASKS, type Task } from './parquet/workers/tasks.js'
 import { work } from './parquet/workers/worker.js'
+import { TEXT_TASKS } from './sources/ranges/tasks.js'
 
-const TASKS = { ...CHUNK_TASKS }
+const TASKS = { ...CHUNK_TASKS, ...TEXT_TASKS }
 
 export default (task: Task): Promise<unknown> => work(TASKS, task)

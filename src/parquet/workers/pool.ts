@@ -9,9 +9,10 @@ import { setImmediate as nextTurn } from 'node:timers/promises'
 import type { Tinypool } from 'tinypool'
 import { LakemergeError } from '../../../dsl/errors.js'
 import { type Column, columnBytes } from '../../columns/column.js'
-import { trimmed } from '../../columns/take.js'
+import { concat, trimmed } from '../../columns/take.js'
 import type { LoadedChunk } from '../format/footer.js'
 import { codecsOf, type Stored } from '../format/stored.js'
+import { Lender } from './lending.js'
 import { buffersIn, CHUNK_TASKS, perform, type Task, type TaskOutcome, type TaskSet } from './tasks.js'
 
 /** Only the built package has this file. From the sources, all work is done on this thread. */
@@ -20,6 +21,8 @@ const MOST_WORKERS = 8
 const IDLE_MS = 2000
 /** A smaller task is done before it could be sent. */
 const FEWEST_BYTES_TO_SEND = 32 * 1024
+/** Shorter parts of a column are joined before they are sent, since each costs some microseconds. */
+const FEWEST_ROWS_APART = 1024
 
 export const LANES: number = Math.min(availableParallelism(), MOST_WORKERS)
 
@@ -27,6 +30,7 @@ export const LANES: number = Math.min(availableParallelism(), MOST_WORKERS)
 const BYTES_BEFORE_WORKERS = (192 * 1024 * 1024) / LANES
 const USUAL_COMPRESSION = 2
 
+const lender = new Lender(2 * LANES)
 let bytesSoFar = 0
 let isStarting = false
 /** Set once its workers have answered. Until then, and if they cannot start, this thread goes on working. */
@@ -79,6 +83,8 @@ interface TaskOptions {
   readonly bytes: number
   /** The part of the arguments that nothing else uses. Its buffers are transferred to the worker instead of copied. */
   readonly transferred?: unknown
+  /** The arguments' typed arrays go through shared memory (lending.ts). The result must not be a view of them. */
+  readonly isLent?: boolean
   readonly codecs?: readonly number[]
 }
 
@@ -90,7 +96,12 @@ type TaskRunner<Tasks extends TaskSet> = <Name extends keyof Tasks & string>(
 
 /** The buffers of a task's result are transferred, so it must not give one that it keeps. */
 export function taskRunner<Tasks extends TaskSet>(tasks: Tasks): TaskRunner<Tasks> {
-  return (name, args, options) => run(tasks, { name, args, codecs: options.codecs }, options) as Promise<never>
+  return (name, args, options) => {
+    const start = (given: readonly unknown[]): Promise<never> =>
+      run(tasks, { name, args: given, codecs: options.codecs }, options) as Promise<never>
+    if (!options.isLent || options.bytes < FEWEST_BYTES_TO_SEND) return start(args)
+    return lender.lend((share) => start(pool === undefined ? args : share(args)))
+  }
 }
 
 export const runTask = taskRunner(CHUNK_TASKS)
@@ -110,6 +121,11 @@ async function run(tasks: TaskSet, task: Task, { bytes, transferred }: TaskOptio
   throw new LakemergeError(code, outcome.message, details)
 }
 
-export function encodeOnPool(stored: Stored, column: Column): Promise<LoadedChunk[]> {
-  return runTask('encodeColumn', [stored, trimmed(column)], { bytes: columnBytes(column), codecs: codecsOf(stored) })
+/** The column may be given in parts. */
+export function encodeOnPool(stored: Stored, column: Column | readonly Column[]): Promise<LoadedChunk[]> {
+  const parts = [column].flat()
+  const bytes = parts.reduce((sum, part) => sum + columnBytes(part), 0)
+  const rows = parts.reduce((sum, part) => sum + part.length, 0)
+  const sent = rows < FEWEST_ROWS_APART * parts.length ? [concat(parts)] : parts
+  return runTask('encodeColumn', [stored, ...sent.map(trimmed)], { bytes, isLent: true, codecs: codecsOf(stored) })
 }

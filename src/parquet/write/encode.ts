@@ -1,6 +1,7 @@
 /** Turns a column of a row group into chunks of pages, each in its leaf's style, with their statistics and indexes. */
 
 import type { Column } from '../../columns/column.js'
+import { concat } from '../../columns/take.js'
 import { boundsOf } from '../format/bounds.js'
 import { CODEC, ENCODING } from '../format/enums.js'
 import type { ChunkStatistics, LoadedChunk } from '../format/footer.js'
@@ -45,8 +46,25 @@ function mapLeaves<Result>(stored: Stored, column: Column, work: LeafWork<Result
   )
 }
 
-export function encodeColumn(stored: Stored, column: Column): LoadedChunk[] {
-  return mapLeaves(stored, column, encodeCells)
+/** The column may be given in parts. */
+export function encodeColumn(stored: Stored, ...parts: readonly Column[]): LoadedChunk[] {
+  if (stored.kind !== 'leaf' || parts.length === 1) return mapLeaves(stored, concat(parts), encodeCells)
+  return [inWorkspace((space) => encodeCells(space, stored, joinedCells(space, stored, parts)))]
+}
+
+function joinedCells(space: Workspace, leaf: StoredLeaf, parts: readonly Column[]): Cells {
+  const all = newCells(
+    space,
+    parts.reduce((sum, part) => sum + part.length, 0),
+  )
+  let start = 0
+  for (const part of parts) {
+    const { at, count } = cellsOf(space, leaf, toRaw(leaf, part))
+    const size = count * Int32Array.BYTES_PER_ELEMENT
+    space.view({ at: sliceCells(all, start, count).at, size }).set(space.view({ at, size }))
+    start += count
+  }
+  return all
 }
 
 /** The statistics that `encodeColumn` would give its chunks. */

@@ -147,7 +147,10 @@ export class ParquetWriter {
     this.#heldBytes = 0
     this.#bytesEncoding = bytes
     this.#encoding = this.#addGroup(rowCount, (stored, position) =>
-      encodeOnPool(stored, concat(batches.map(({ columns }) => columns[position]))),
+      encodeOnPool(
+        stored,
+        batches.map(({ columns }) => columns[position]),
+      ),
     ).then(() => {
       this.#bytesEncoding = 0
       this.#shrinkage = (this.#output.size - sizeBefore) / Math.max(1, bytes)

@@ -1,21 +1,26 @@
 /** From loosely typed records to typed batches, in two passes: one to settle the columns, and one to fill them. */
-import { type DataType, type Field, field, findField, VARIANT, type Value } from '../../../dsl/types.js'
+import { type DataType, type Field, field, findField, structType, VARIANT, type Value } from '../../../dsl/types.js'
 import { type Batch, batchBytes, concatBatches } from '../../columns/batch.js'
+import type { StructColumn } from '../../columns/column.js'
 import { columnFrom } from '../../columns/values.js'
 import { checkAborted } from '../../run/run.js'
 import { BATCH_BYTES, BATCH_ROWS, type FileBatch, type ReadContext, type Settled } from '../format.js'
 import { InputColumn } from '../input-column.js'
 import { invalidOption, type OptionsOf, type recordOptions } from '../options.js'
+import type { FieldPlan } from '../ranges/json-task.js'
 import { Spelling } from '../text/spelling.js'
 import { type Conversion, converterFor, FieldFinder, Misfit } from './convert.js'
 import { type Fault, FaultPolicy, FileFaults, faultsError, malformedFault, misfitFault } from './faults.js'
 import { type HiddenColumn, hiddenColumns } from './hidden.js'
 import { type LooseObject, type LooseRecord, looseJson } from './loose.js'
+import { observeScanned, planOf, ScannedColumns, type ScannedRecords } from './scanned.js'
 import { type RecordRules, RecordShape, type Survey } from './shape.js'
 
 export type RecordOptions = Partial<OptionsOf<typeof recordOptions>>
 
-export type RecordChunks = AsyncIterable<readonly LooseRecord[]> | Iterable<readonly LooseRecord[]>
+/** `Other` is what a format may give in place of records. */
+export type RecordChunks<Other = never> =
+  AsyncIterable<readonly LooseRecord[] | Other> | Iterable<readonly LooseRecord[] | Other>
 
 /** Keeps a batch of sparse records with very many columns small. */
 const MOST_CELLS = 1 << 21
@@ -33,6 +38,7 @@ export class RecordReader {
   readonly #root: RecordShape
   readonly #variantNames: readonly string[] | undefined
   #rows = 0
+  #isSettled = false
   #data: readonly Field[] = []
   #fields: readonly Field[] = []
   #hidden: readonly HiddenColumn[] = []
@@ -63,28 +69,57 @@ export class RecordReader {
   }
 
   /** The first pass, over each file in turn. */
-  async survey(chunks: RecordChunks, file: string | undefined): Promise<void> {
+  async survey(chunks: RecordChunks<ScannedRecords>, file: string | undefined): Promise<void> {
     this.#survey.file = file
     const faults: Fault[] = []
     let chunksLeft = CHUNKS_AFTER_A_FAULT
     for await (const records of chunks) {
       checkAborted(this.context.run)
-      this.#rows += records.length
-      for (const record of records) {
-        this.#survey.line = record.line
-        if (record.value !== undefined) {
-          if (faults.length === 0) this.#root.observe(this.#row(record.value))
-        } else if (this.#policy.mode === 'FAILFAST') faults.push(faultOf(record))
-        else this.#policy.sawCorruptRecord()
-      }
+      this.#rows += 'scan' in records ? records.scan.root.length : records.length
+      if ('scan' in records) observeScanned(this.#root, records.scan.root, records)
+      else this.#observe(records, faults)
       if (faults.length > 0 && chunksLeft-- === 0) break
     }
     if (faults.length > 0) throw faultsError(file, faults)
   }
 
+  #observe(records: readonly LooseRecord[], faults: Fault[]): void {
+    for (const record of records) {
+      this.#survey.line = record.line
+      if (record.value !== undefined) {
+        if (faults.length === 0) this.#root.observe(this.#row(record.value))
+      } else if (this.#policy.mode === 'FAILFAST') faults.push(faultOf(record))
+      else this.#policy.sawCorruptRecord()
+    }
+  }
+
+  /** What the kernels are to expect of further records. Undefined if they would be of no use. */
+  plan(): FieldPlan | undefined {
+    if (this.#root.nesting !== 'object' || this.#hidden.length > 0) return undefined
+    return planOf(this.#root, this.#isSettled ? structType(this.#data) : undefined, this.#policy.matchesCase)
+  }
+
+  /** Undefined if a value does not fit, or was read as another type than its field was then given. */
+  batchOf(records: ScannedRecords): Required<FileBatch> | undefined {
+    if (this.#hidden.length > 0) return undefined
+    const { matchesCase, rescuedName } = this.#policy
+    const { root, lines: offsets } = records.scan
+    const scanned = new ScannedColumns(records, { ...this.#survey, matchesCase }, rescuedName !== undefined)
+    try {
+      const { children } = scanned.columnOf(root, this.#root, structType(this.#data)) as StructColumn
+      const lines = new Float64Array(root.length)
+      for (let row = 0; row < lines.length; row++) lines[row] = records.firstLine + offsets[row]
+      return { fields: this.#data, columns: children, length: root.length, lines }
+    } catch (error) {
+      if (error instanceof Misfit) return undefined
+      throw error
+    }
+  }
+
   /** Ends the first pass. `carried` has the types that the input declares itself, by names in lower case. */
   settle(carried?: ReadonlyMap<string, DataType>): Settled {
     const { schema, fallback, findings } = this.context
+    this.#isSettled = true
     const seen = this.#root.fields().map(({ name, type }) => field(name, carried?.get(name.toLowerCase()) ?? type))
     const isBlank = this.#rows === 0 && schema === undefined && this.#variantNames === undefined
     if (schema !== undefined) {
@@ -101,7 +136,7 @@ export class RecordReader {
     return { fields, hidden, isBlank, canOmit: true }
   }
 
-  async *batches(chunks: RecordChunks, file: string | undefined): AsyncGenerator<FileBatch> {
+  async *batches(chunks: RecordChunks<Required<FileBatch>>, file: string | undefined): AsyncGenerator<FileBatch> {
     const faults = new FileFaults(this.#policy, file, this.#fields)
     const build = this.#builder(faults)
     const step = Math.ceil(MOST_CELLS / Math.max(this.#survey.shapes, this.#data.length))
@@ -114,9 +149,16 @@ export class RecordReader {
         lines.set(part.lines, at)
         at += part.length
       }
-      return { ...concatBatches(this.#fields, parts), lines }
+      const batch = { ...concatBatches(this.#fields, parts), lines }
+      ;[parts, rows, bytes] = [[], 0, 0]
+      return batch
     }
     for await (const chunk of chunks) {
+      if ('columns' in chunk) {
+        if (rows > 0) yield joined()
+        yield await faults.finish(chunk, chunk.lines, () => '')
+        continue
+      }
       for (let start = 0; start < chunk.length; start += step) {
         const records = chunk.slice(start, start + step)
         const part = await faults.finish(
@@ -127,9 +169,7 @@ export class RecordReader {
         parts.push(part)
         rows += part.length
         bytes += batchBytes(part)
-        if (rows < BATCH_ROWS && bytes < BATCH_BYTES) continue
-        yield joined()
-        ;[parts, rows, bytes] = [[], 0, 0]
+        if (rows >= BATCH_ROWS || bytes >= BATCH_BYTES) yield joined()
       }
     }
     if (rows > 0) yield joined()

@@ -3,13 +3,17 @@ import { LIMITS, limitExceeded } from '../../../dsl/limits.js'
 import {
   arrayType,
   BINARY,
+  BOOLEAN,
   type DataType,
+  DOUBLE,
   type Field,
   field,
   findField,
+  LONG,
   mapType,
   STRING,
   structType,
+  TIMESTAMP,
 } from '../../../dsl/types.js'
 import { UNTYPED } from '../../evaluate/bound.js'
 import { ELEMENT } from '../../evaluate/value-uses.js'
@@ -62,7 +66,7 @@ export class RecordShape {
   #values = 0
   #objects = 0
   readonly hint: DataType | undefined
-  readonly #profile: TextProfile
+  readonly profile: TextProfile
   readonly #children = new Map<string, RecordShape>()
   /** Of values that are not text to be inferred from. */
   #kinds = 0
@@ -78,7 +82,7 @@ export class RecordShape {
     readonly isMarkupText = false,
   ) {
     this.hint = hint
-    this.#profile = new TextProfile(survey.spelling, input, hint)
+    this.profile = new TextProfile(survey.spelling, input, hint)
     if (name !== '' && !isMarkupText && ++survey.shapes > LIMITS.columns) {
       throw limitExceeded('The number of columns and nested fields', LIMITS.columns, {
         file: survey.file,
@@ -89,6 +93,40 @@ export class RecordShape {
 
   child(name: string): RecordShape | undefined {
     return this.#children.get(name.toLowerCase())
+  }
+
+  get children(): RecordShape[] {
+    return [...this.#children.values()]
+  }
+
+  /** What all values here have been, if they are nested and are read field by field or item by item. */
+  get nesting(): 'object' | 'list' | undefined {
+    if (this.profile.kinds !== 0 || this.profile.hasOddText) return undefined
+    const kind = this.hint?.kind
+    if (this.#kinds === Nested.object && (kind ?? 'struct') === 'struct') return 'object'
+    return this.#kinds === Nested.list && (kind ?? 'array') === 'array' ? 'list' : undefined
+  }
+
+  /**
+   * The type that the values so far suggest, if further values of that type need not be observed, but for the first of
+   * each shape (kernels/text/values.ts). For JSON only.
+   */
+  get likelyType(): DataType | undefined {
+    const { hint, input, profile } = this
+    if (hint !== undefined || input.isOrdered) return hint
+    const kinds = this.#kinds
+    if ((kinds | profile.kinds) & Kind.text) return STRING
+    if (this.survey.rules.allText && input.role !== 'sequence') return kinds % Nested.binary === 0 ? undefined : STRING
+    if (profile.kinds !== 0)
+      return kinds === 0 && (profile.kinds & ~(Kind.date | Kind.timestamp)) === 0 ? TIMESTAMP : undefined
+    if (kinds !== Kind.number) return kinds === Kind.boolean ? BOOLEAN : undefined
+    return profile.ranges.both.fractional || profile.ranges.both.special ? DOUBLE : LONG
+  }
+
+  /** Counts values, and the objects among them, that are like those that were observed. */
+  countAlike(values: number, objects: number): void {
+    this.#values += values
+    this.#objects += objects
   }
 
   /** Whether some object here has omitted the field. */
@@ -121,7 +159,7 @@ export class RecordShape {
   }
 
   #observeScalar(value: Loose): void {
-    const profile = this.#profile
+    const { profile } = this
     if (this.input.isOrdered) this.#observeOrdered(value)
     if (typeof value === 'string') this.#observeText(value)
     else if (this.input.isOnlyText && !(value instanceof Date || value instanceof Uint8Array)) this.#kinds |= Kind.text
@@ -143,22 +181,22 @@ export class RecordShape {
   }
 
   #observeOrdered(value: Loose): void {
-    this.#profile.file = this.survey.file
+    this.profile.file = this.survey.file
     // In quotes, a string that can only be text does not pass for a number.
     const isText = typeof value === 'string' && !this.survey.rules.textIsUntyped
-    if (!this.survey.rules.allText) this.#profile.addOrdered(isText ? `"${value}"` : looseText(value), this.survey.line)
+    if (!this.survey.rules.allText) this.profile.addOrdered(isText ? `"${value}"` : looseText(value), this.survey.line)
   }
 
   #observeKey(numeral: string): void {
     const { file, line } = this.survey
-    this.#profile.file = file
-    this.#profile.addKey(numeral, line)
-    this.#profile.note('otherNumber', numeral, line)
+    this.profile.file = file
+    this.profile.addKey(numeral, line)
+    this.profile.note('otherNumber', numeral, line)
   }
 
   #observeText(text: string): void {
     const { rules, file, line } = this.survey
-    const profile = this.#profile
+    const { profile } = this
     profile.file = file
     if (this.hint === undefined && !this.#infersFromText) {
       if (text.length <= 4 && NULL_WORD.test(text)) profile.note('nullWord', text, line)
@@ -232,7 +270,7 @@ export class RecordShape {
   /** The fields of the objects that were seen here. */
   fields(): Field[] {
     const { dropFieldIfAllNull } = this.survey.rules
-    const kept = [...this.#children.values()].filter((child) => !(dropFieldIfAllNull && child.#isEmpty))
+    const kept = this.children.filter((child) => !(dropFieldIfAllNull && child.#isEmpty))
     const seen = kept.map((child) => field(child.name, child.type()))
     if (this.input.omissions !== 'expected') return seen
     // A field that all records of a batch omit means the same as one that only some do.
@@ -241,9 +279,9 @@ export class RecordShape {
   }
 
   get #isEmpty(): boolean {
-    if (this.hint !== undefined || (this.#kinds & ~(Nested.object | Nested.list)) | this.#profile.kinds) return false
-    if (this.#profile.hasOddText) return false
-    return [...this.#children.values(), ...(this.items ? [this.items] : [])].every((child) => child.#isEmpty)
+    if (this.hint !== undefined || (this.#kinds & ~(Nested.object | Nested.list)) | this.profile.kinds) return false
+    if (this.profile.hasOddText) return false
+    return [...this.children, ...(this.items ? [this.items] : [])].every((child) => child.#isEmpty)
   }
 
   /** The shape that holds the scalars of this place, which in markup lies further down. */
@@ -267,7 +305,7 @@ export class RecordShape {
     }
     if (kinds < Nested.binary) return this.#scalarType()
     // Values of different structure are kept as JSON text.
-    if (this.#profile.kinds !== 0 || this.#profile.hasOddText) return STRING
+    if (this.profile.kinds !== 0 || this.profile.hasOddText) return STRING
     if (kinds === Nested.list) return arrayType(this.items?.type() ?? UNTYPED)
     if (kinds === Nested.map) return mapType(this.keys?.type() ?? STRING, this.items?.type() ?? STRING)
     const fields = kinds === Nested.object ? this.fields() : []
@@ -297,9 +335,9 @@ export class RecordShape {
     const { allText, textIsUntyped, textMayBeValues, prefersDecimal } = this.survey.rules
     const isAmongValues = textMayBeValues && this.#kinds !== 0
     const stringsAreText = !(textIsUntyped || isAmongValues) || allText || this.input.isTextByDefault
-    const prefersTimestamp = stringsAreText && !textMayBeValues && this.#profile.kinds !== 0
+    const prefersTimestamp = stringsAreText && !textMayBeValues && this.profile.kinds !== 0
     const inference = { otherKinds: this.#kinds, stringsAreText, prefersTimestamp, prefersDecimal }
-    const { type, style } = settleColumn(this.#profile, this.survey, inference)
+    const { type, style } = settleColumn(this.profile, this.survey, inference)
     this.style = style
     return type
   }

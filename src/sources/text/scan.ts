@@ -150,12 +150,3 @@ export class TimeScanner {
     return (hours | minutes) >= 0 && hours < 18 && minutes < 60
   }
 }
-
-/** 1 for `true` and 0 for `false`, in any case; else -1. */
-export function scanBoolean(bytes: Uint8Array, start: number, end: number): number {
-  const size = end - start
-  if (size !== 4 && size !== 5) return -1
-  const word = (bytes[start] << 24) | (bytes[start + 1] << 16) | (bytes[start + 2] << 8) | bytes[start + 3] | 0x20202020
-  if (size === 4) return word === 0x74727565 ? 1 : -1
-  return word === 0x66616c73 && (bytes[start + 4] | 0x20) === 0x65 ? 0 : -1
-}

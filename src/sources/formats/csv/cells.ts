@@ -1,3 +1,8 @@
+import { STRING } from '../../../../dsl/types.js'
+import { type BytesColumn, bytesColumn } from '../../../columns/column.js'
+import { readValuesOf, type ScannedValues, type ValueScan } from '../../ranges/values.js'
+import type { CsvRun } from './run.js'
+
 /** Marks a cell that holds empty text. Any other cell without bytes is null. */
 export const EMPTY_TEXT = -1
 
@@ -15,7 +20,7 @@ function doubled(values: Int32Array): Int32Array {
 }
 
 /** Consecutive records (a "run"), whose cells are ranges of `bytes`. The tokenizer reuses this object for the next run. */
-export class CsvCells {
+export class CsvCells implements CsvRun {
   bytes: Buffer = Buffer.alloc(0)
   rows = 0
   /** Where each cell starts and ends in `bytes`. */
@@ -88,6 +93,43 @@ export class CsvCells {
 
   texts(row: number): string[] {
     return Array.from({ length: this.counts[row] }, (_, column) => this.text(row, column))
+  }
+
+  textsAt(position: number): BytesColumn {
+    const { bytes, starts, ends, firsts, rows } = this
+    const offsets = new Int32Array(rows + 1)
+    let valid: Uint8Array | null = null
+    let size = 0
+    for (let row = 0; row < rows; row++) {
+      const cell = firsts[row] + position
+      const length = ends[cell] - starts[cell]
+      if (length === 0 && starts[cell] !== EMPTY_TEXT) {
+        valid ??= new Uint8Array(rows).fill(1)
+        valid[row] = 0
+      }
+      size += length
+      offsets[row + 1] = size
+    }
+    // Short values are copied a word at a time, which may run over their end: the next value then overwrites that.
+    const out = new Uint8Array(size + 4)
+    const source = new DataView(bytes.buffer, bytes.byteOffset, bytes.length)
+    const target = new DataView(out.buffer)
+    for (let row = 0; row < rows; row++) {
+      const start = starts[firsts[row] + position]
+      const to = offsets[row]
+      const length = offsets[row + 1] - to
+      if (length > 256) bytes.copy(out, to, start, start + length)
+      else for (let at = 0; at < length; at += 4) target.setInt32(to + at, source.getInt32(start + at, true), true)
+    }
+    return bytesColumn(STRING, offsets, out.subarray(0, size), valid)
+  }
+
+  valuesAt(position: number, scan: ValueScan): ScannedValues {
+    return readValuesOf(this.textsAt(position), scan)
+  }
+
+  isAllNull(): boolean {
+    return false
   }
 
   record(row: number): string {

@@ -4,7 +4,6 @@ import {
   DATE,
   type DataType,
   DOUBLE,
-  isFloating,
   isNumeric,
   isTemporal,
   LONG,
@@ -13,20 +12,30 @@ import {
   TIMESTAMP,
   type Value,
 } from '../../../../dsl/types.js'
-import { allocateValues, type Column, fixedColumn, layoutOf, nullColumn, strideOf } from '../../../columns/column.js'
+import {
+  type BytesColumn,
+  type Column,
+  type FixedColumn,
+  layoutOf,
+  nullColumn,
+  strideOf,
+} from '../../../columns/column.js'
 import { columnFrom } from '../../../columns/values.js'
+import { asBuffer } from '../../../storage/bytes.js'
 import type { InputColumn } from '../../input-column.js'
+import type { CellsWanted } from '../../ranges/csv-task.js'
+import { valueScanFor } from '../../ranges/value-scan.js'
+import { textReader } from '../../ranges/values.js'
 import { converterFor, Misfit } from '../../records/convert.js'
 import { asNull, warn } from '../../text/doubts.js'
 import { Kind, TextProfile } from '../../text/profile.js'
 import { type ColumnReading, settleColumn } from '../../text/settle.js'
-import type { Spelling, Style, TextParser } from '../../text/spelling.js'
+import type { Spelling, TextParser } from '../../text/spelling.js'
 import type { Surroundings } from '../../text/style.js'
 import { JsonParser, JsonSyntaxError } from '../json/parser.js'
-import type { CsvCells } from './cells.js'
 import type { CsvOptions } from './options.js'
 import { withHexDecoded } from './postgres-hex.js'
-import { type Filling, readBooleans, readNumbers, readStrings, readTimes } from './quick.js'
+import type { CsvRun } from './run.js'
 
 /** Cells that were read before the type was settled, in the way that then seemed right. */
 export interface ProvisionalColumn extends ColumnReading {
@@ -38,6 +47,8 @@ interface Parser extends ColumnReading {
   /** The values of texts that were met before, for types whose values repeat. */
   readonly known: Map<string, Value> | undefined
 }
+
+type MisfitListener = (row: number, text: string) => void
 
 const FIRST_LOOK = 20
 const MOST_KNOWN = 50_000
@@ -53,6 +64,7 @@ export class CsvColumn {
   readonly #stringsAreText: boolean
   readonly #prefersDate: boolean
   #settled: ColumnReading = { type: STRING, style: {} }
+  #isSettled = false
   #parser: Parser | undefined
 
   constructor(
@@ -71,21 +83,38 @@ export class CsvColumn {
     )
   }
 
+  /** What `survey`, or once the type is settled `read`, will ask of a run unless its cells show something new. */
+  get wanted(): CellsWanted {
+    const { type, style } = this.#isSettled ? this.#settled : this.#likelyReading()
+    const scan = valueScanFor(type, style.mark, this.profile, !this.#isSettled)
+    return {
+      scan,
+      needsTexts: scan === undefined || this.input.needsText || (this.input.isOrdered && !this.#isSettled),
+    }
+  }
+
   /**
    * The first pass. Most columns keep the type of their first values, so the cells are read as that while they are
    * looked at, which spares a second pass. Undefined if some cell did not fit, or if the values are not wanted.
    */
-  survey(cells: CsvCells, position: number, wantsValues: boolean): ProvisionalColumn | undefined {
+  survey(cells: CsvRun, position: number, wantsValues: boolean): ProvisionalColumn | undefined {
     const { profile } = this
-    if (profile.kinds === 0) this.#lookAtFirst(cells, position)
-    if (this.#likelyReading().type.kind === 'string') this.#noteDumpNulls(cells, position)
+    let gathered: BytesColumn | undefined
+    const texts = (): BytesColumn => {
+      gathered ??= cells.textsAt(position)
+      return gathered
+    }
+    if (profile.kinds === 0 && profile.isOpen && !cells.isAllNull(position)) this.#lookAtFirst(cells, texts())
+    const mayHaveDumpNulls = this.input.isKept && !this.input.isDeclared && this.#likelyReading().type.kind === 'string'
+    if (mayHaveDumpNulls) this.#noteDumpNulls(cells, texts())
     if (this.input.isOrdered && profile.hint === undefined) {
-      for (let row = 0; row < cells.rows; row++) profile.addOrdered(cells.text(row, position), cells.line(row))
+      const textOf = textReader(texts())
+      for (let row = 0; row < cells.rows; row++) profile.addOrdered(textOf(row), cells.line(row))
     }
     while (wantsValues || profile.isOpen) {
       const reading = this.#likelyReading()
       let allFit = true
-      const column = this.#read(cells, position, reading, profile, () => {
+      const column = this.#read(cells, position, texts, reading, () => {
         allFit = false
       })
       if (sameReading(reading, this.#likelyReading())) return allFit ? { ...reading, column } : undefined
@@ -97,6 +126,7 @@ export class CsvColumn {
     const { input, profile } = this
     const inference = { stringsAreText: this.#stringsAreText, prefersTimestamp: !this.#prefersDate }
     this.#settled = settleColumn(profile, around, inference)
+    this.#isSettled = true
     if (profile.signs.dumpNull && this.#settled.type.kind === 'string') {
       warn(around, profile.signs.dumpNull, input, 'is stored as text', asNull(profile.signs.dumpNull.text, input))
     }
@@ -109,12 +139,11 @@ export class CsvColumn {
   }
 
   /** Postgres, MySQL and Hive write null as \N, which no one means as text. */
-  #noteDumpNulls(cells: CsvCells, position: number): void {
-    const { bytes, starts, ends, firsts, rows } = cells
-    if (!this.input.isKept || this.input.isDeclared || !bytes.includes(92)) return
-    for (let row = 0; row < rows; row++) {
-      const start = starts[firsts[row] + position]
-      const isNull = ends[firsts[row] + position] - start === 2 && bytes[start] === 92 && bytes[start + 1] === 78
+  #noteDumpNulls(cells: CsvRun, { offsets, bytes }: BytesColumn): void {
+    if (!asBuffer(bytes).includes(92)) return
+    for (let row = 0; row < cells.rows; row++) {
+      const start = offsets[row]
+      const isNull = offsets[row + 1] - start === 2 && bytes[start] === 92 && bytes[start + 1] === 78
       if (isNull) this.profile.note('dumpNull', '\\N', cells.line(row))
     }
   }
@@ -125,18 +154,19 @@ export class CsvColumn {
     return column.valid?.includes(1) === false ? nullColumn(this.#settled.type, column.length) : undefined
   }
 
-  read(cells: CsvCells, position: number, onMisfit: (row: number) => void): Column {
-    return this.#read(cells, position, this.#settled, undefined, onMisfit)
+  read(cells: CsvRun, position: number, onMisfit: MisfitListener): Column {
+    return this.#read(cells, position, () => cells.textsAt(position), this.#settled, onMisfit)
   }
 
   #asPreferred(type: DataType): DataType {
     return type.kind === 'date' && !this.#prefersDate && this.profile.hint === undefined ? TIMESTAMP : type
   }
 
-  #lookAtFirst(cells: CsvCells, position: number): void {
+  #lookAtFirst(cells: CsvRun, texts: BytesColumn): void {
     const { profile } = this
+    const textOf = textReader(texts)
     for (let row = 0, seen = 0; row < cells.rows && seen < FIRST_LOOK && profile.isOpen; row++) {
-      const text = cells.text(row, position)
+      const text = textOf(row)
       if (text !== '') profile.add(text, cells.line(row))
       if (text !== '' && profile.kinds !== 0) seen++
     }
@@ -158,61 +188,53 @@ export class CsvColumn {
     return { type, style: isNumeric(type) ? { mark } : isTemporal(type) ? { order } : {} }
   }
 
+  /** Until the type is settled, the profile sees each text that is parsed here. */
   #read(
-    cells: CsvCells,
+    cells: CsvRun,
     position: number,
+    texts: () => BytesColumn,
     reading: ColumnReading,
-    profile: TextProfile | undefined,
-    onMisfit: (row: number) => void,
+    onMisfit: MisfitListener,
   ): Column {
-    const { type } = reading
-    if (type.kind === 'binary') return withHexDecoded(readStrings(cells, position, type))
-    if (layoutOf(type) === 'bytes') return readStrings(cells, position, type)
+    const { type, style } = reading
+    if (type.kind === 'binary') return withHexDecoded({ ...texts(), type })
+    if (layoutOf(type) === 'bytes') return { ...texts(), type }
+    const profile = this.#isSettled ? undefined : this.profile
     const { parse, known } = this.#parserFor(reading)
-    const parsed = (row: number): Value => {
-      const text = cells.text(row, position)
+    const parsed = (row: number, text: string): Value => {
       const repeated = known?.get(text)
       if (repeated !== undefined) return repeated
       if (text.trim() === '') return null
       if (profile?.isOpen) profile.add(text, cells.line(row))
       const value = parse(text)
-      if (value === undefined) onMisfit(row)
+      if (value === undefined) onMisfit(row, text)
       else if (known && known.size < MOST_KNOWN) known.set(text, value)
       return value ?? null
     }
-    if (layoutOf(type) !== 'fixed')
+    const scan = valueScanFor(type, style.mark, this.profile, profile !== undefined)
+    if (scan === undefined) {
+      const textOf = textReader(texts())
       return columnFrom(
         type,
-        Array.from({ length: cells.rows }, (_, row) => parsed(row)),
+        Array.from({ length: cells.rows }, (_, row) => parsed(row, textOf(row))),
       )
-    const filling: Filling = {
-      type,
-      values: allocateValues(type, cells.rows),
-      valid: new Uint8Array(cells.rows),
-      declined: [],
-      profile,
     }
-    this.#readQuickly(cells, position, filling, reading.style)
-    const { values, valid, declined } = filling
-    for (const row of declined) {
-      const value = parsed(row)
+    const { column, shown } = cells.valuesAt(position, scan)
+    const { values, valid } = column as FixedColumn
+    const textOf = textReader(shown.texts)
+    for (let i = 0; i < shown.rows.length; i++) {
+      const row = shown.rows[i]
+      if (valid === null || valid[row] === 1) {
+        profile?.add(textOf(i), cells.line(row))
+        continue
+      }
+      const value = parsed(row, textOf(i))
       if (value === null) continue
       valid[row] = 1
       values[row * strideOf(type)] = typeof value === 'bigint' ? value : Number(value)
       if (type.kind === 'decimal') values[2 * row + 1] = (value as bigint) >> 64n
     }
-    return fixedColumn(type, values, valid.includes(0) ? valid : null)
-  }
-
-  #readQuickly(cells: CsvCells, position: number, filling: Filling, { mark }: Style): void {
-    const { dateFormat, timestampFormat, timestampNTZFormat } = this.spelling.options
-    const { type } = filling
-    if (type.kind === 'boolean') readBooleans(cells, position, filling)
-    else if (isNumeric(type) && !(isFloating(type) && (this.spelling.hasNumericSpecials || this.profile.isKey))) {
-      readNumbers(cells, position, filling, mark?.charCodeAt(0) ?? -1)
-    } else if (isTemporal(type) && (dateFormat ?? timestampFormat ?? timestampNTZFormat) === undefined) {
-      readTimes(cells, position, filling, this.spelling.timeZone)
-    } else for (let row = 0; row < cells.rows; row++) filling.declined.push(row)
+    return { ...column, type, valid: valid !== null && asBuffer(valid).includes(0) ? valid : null }
   }
 
   #parserFor(reading: ColumnReading): Parser {

@@ -11,19 +11,21 @@ import { checkNames, schemaMismatch } from '../../conform.js'
 import type { FileBatch, ReadContext, Settled, SourceFile } from '../../format.js'
 import { omitting } from '../../omitted.js'
 import { invalidOption } from '../../options.js'
+import type { CellsWanted } from '../../ranges/csv-task.js'
+import { textReader } from '../../ranges/values.js'
 import { FaultPolicy, FileFaults, faultsError, misfitFault } from '../../records/faults.js'
 import { utf8Chunks } from '../../text/decode.js'
 import { Replay } from '../../text/replay.js'
 import { Spelling } from '../../text/spelling.js'
 import { markShown, type Surroundings } from '../../text/style.js'
 import { MERGE_HINT } from '../../typed-format.js'
-import type { CsvCells } from './cells.js'
+import { CsvCells } from './cells.js'
 import { CsvColumn, type ProvisionalColumn } from './column.js'
 import { dataRuns } from './data-runs.js'
 import { type CsvLayout, layoutOf } from './layout.js'
 import type { CsvOptions } from './options.js'
-import { readStrings } from './quick.js'
 import { recordFaults } from './record-faults.js'
+import type { CsvRun } from './run.js'
 
 interface SurveyedFile {
   readonly layout: CsvLayout
@@ -41,9 +43,9 @@ interface KeptRun {
 }
 
 /** The cells as written, of the columns that are used as text and may get another type. */
-function textsOf(cells: CsvCells, columns: SurveyedFile['columns']): (Column | undefined)[] {
+function textsOf(cells: CsvRun, columns: SurveyedFile['columns']): (Column | undefined)[] {
   return columns.map((column, position) =>
-    column?.input.needsText && column.profile.hint?.kind !== 'string' ? readStrings(cells, position) : undefined,
+    column?.input.needsText && column.profile.hint?.kind !== 'string' ? cells.textsAt(position) : undefined,
   )
 }
 
@@ -85,7 +87,8 @@ export class CsvReader {
       if (layout === undefined) return
       const surveyed: SurveyedFile = { layout, columns: this.#columnsOf(layout.names, location), kept: [] }
       for (const column of surveyed.columns) if (column) column.profile.file = location
-      for await (const cells of dataRuns(text.forTheLastTime(), layout, location, this.#context)) {
+      const wanted = (): CellsWanted[] => surveyed.columns.map((column) => column?.wanted ?? {})
+      for await (const cells of dataRuns(text.forTheLastTime(), layout, location, this.#context, wanted)) {
         this.#hasRows ||= cells.rows > 0
         this.#surveyRun(cells, surveyed, location)
       }
@@ -132,7 +135,10 @@ export class CsvReader {
     surveyed.kept = undefined
     const { layout } = surveyed
     const text = utf8Chunks(file, this.options.encoding, this.#context)
-    for await (const cells of dataRuns(text, layout, location, this.#context)) {
+    const wanted = surveyed.columns.map(
+      (column) => column?.wanted ?? { needsTexts: this.#policy.rescuedName !== undefined },
+    )
+    for await (const cells of dataRuns(text, layout, location, this.#context, () => wanted)) {
       const run = this.#readRun(cells, surveyed, faults, location)
       const batch = await faults.finish(run, run.lines, (row) => cells.record(row))
       yield omitting(batch, lacking)
@@ -170,8 +176,8 @@ export class CsvReader {
     return known.map((column, position) => column ?? this.#addColumn(names[position]))
   }
 
-  #surveyRun(cells: CsvCells, surveyed: SurveyedFile, file: string): void {
-    const { layout, columns } = surveyed
+  /** Tells whether the run has malformed records. One that the kernels have read has none. */
+  #surveyFaults(cells: CsvCells, layout: CsvLayout, file: string): boolean {
     const faults = recordFaults(cells, layout, file)
     if (faults.length > 0 && this.#policy.mode === 'FAILFAST')
       throw faultsError(
@@ -181,8 +187,14 @@ export class CsvReader {
     if (faults.length > 0) this.#policy.sawCorruptRecord()
     // The cells of a record that is dropped say nothing of the types.
     for (const { row } of this.#policy.mode === 'DROPMALFORMED' ? faults : []) cells.clear(row, layout.dialect.width)
+    return faults.length > 0
+  }
+
+  #surveyRun(cells: CsvRun, surveyed: SurveyedFile, file: string): void {
+    const { layout, columns } = surveyed
+    const hasFaults = cells instanceof CsvCells && this.#surveyFaults(cells, layout, file)
     const rescues = this.#policy.rescuedName !== undefined && columns.includes(undefined)
-    if (faults.length > 0 || rescues || this.#bytesFree <= 0) surveyed.kept = undefined
+    if (hasFaults || rescues || this.#bytesFree <= 0) surveyed.kept = undefined
     const attempts = columns.map((column, position) => column?.survey(cells, position, surveyed.kept !== undefined))
     if (attempts.some((attempt, position) => columns[position] && !attempt)) surveyed.kept = undefined
     if (surveyed.kept === undefined) return
@@ -203,21 +215,25 @@ export class CsvReader {
     return kept && batches
   }
 
-  #readRun(cells: CsvCells, { layout, columns }: SurveyedFile, faults: FileFaults, file: string): Required<FileBatch> {
+  #readFaults(cells: CsvCells, layout: CsvLayout, faults: FileFaults, file: string): void {
     for (const { row, fault, isRagged } of recordFaults(cells, layout, file)) {
       faults.malformed(row, fault, isRagged)
       if (isRagged && this.#policy.mode === 'PERMISSIVE')
         this.#context.findings.detect('ragged records that were kept', `line ${fault.line}`)
-      for (let extra = columns.length; extra < cells.counts[row]; extra++)
+      for (let extra = layout.names.length; extra < cells.counts[row]; extra++)
         faults.rescue(row, `_c${extra}`, cells.text(row, extra) || null)
     }
+  }
+
+  #readRun(cells: CsvRun, { layout, columns }: SurveyedFile, faults: FileFaults, file: string): Required<FileBatch> {
+    if (cells instanceof CsvCells) this.#readFaults(cells, layout, faults, file)
     const values = columns.map((column, position) => {
       const name = layout.names[position]
       if (column === undefined && this.#policy.rescuedName !== undefined) {
-        for (let row = 0; row < cells.rows; row++) faults.rescue(row, name, cells.text(row, position) || null)
+        const textOf = textReader(cells.textsAt(position))
+        for (let row = 0; row < cells.rows; row++) faults.rescue(row, name, textOf(row) || null)
       }
-      return column?.read(cells, position, (row) => {
-        const text = cells.text(row, position)
+      return column?.read(cells, position, (row, text) => {
         faults.misfit(
           row,
           name,

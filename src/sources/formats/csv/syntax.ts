@@ -1,8 +1,8 @@
 import { invalidOption } from '../../options.js'
 import type { Dialect } from './options.js'
 
-const LF = 10
-const CR = 13
+export const LF = 10
+export const CR = 13
 const NO_BYTE = -1
 
 const byteOf = (character: string): number => (character === '' ? NO_BYTE : character.charCodeAt(0))

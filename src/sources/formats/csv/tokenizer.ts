@@ -5,7 +5,7 @@ import { BACKSLASH, escapedCellEnd, unescaped } from './backslashes.js'
 import { CsvCells, type CsvRecordProblem, EMPTY_TEXT } from './cells.js'
 import { NullSpellings } from './nulls.js'
 import type { Dialect } from './options.js'
-import { matchesAt, Syntax } from './syntax.js'
+import { LF, matchesAt, Syntax } from './syntax.js'
 
 const MOST_CELLS = 1 << 20
 const CTRL_Z = 0x1a
@@ -47,6 +47,7 @@ export class Tokenizer {
   #spare = 0
   /** A record that reaches this place may go on in the next chunk. */
   #uncertain = 0
+  #isPaused = false
   #cellCount = 0
   /** The line ends within the quoted values of the record being read. */
   #innerLines = 0
@@ -75,7 +76,15 @@ export class Tokenizer {
     this.#at = 0
     this.#size = pending + chunk.length
     this.#uncertain = this.#size - this.#syntax.lookahead
+    this.#isPaused = false
     bytes[this.#size] = Syntax.END
+  }
+
+  /** Says that many more records follow, so that none need be held back if the input so far ends with a whole one. */
+  pause(): void {
+    if (this.cells.bytes[this.#size - 1] !== LF) return
+    this.#isPaused = true
+    this.#uncertain = this.#size
   }
 
   end(): void {
@@ -127,7 +136,7 @@ export class Tokenizer {
     cells.isLast = this.#at >= this.#size && this.#uncertain > this.#size
     this.unfinished = this.pending
     this.unfinishedLine = this.line
-    if (!cells.isLast) this.#holdBack(heldBack, heldIfShort)
+    if (!cells.isLast && !(this.#isPaused && this.pending === 0)) this.#holdBack(heldBack, heldIfShort)
     if (dialect.width > 0) this.#nulls.apply(cells, this.#cellCount, this.#size, this.#spare)
     return cells.rows > 0
   }

@@ -51,9 +51,13 @@ export class JsonParser {
 
   constructor(readonly leniency: Leniency) {}
 
-  parseWhole(text: string): Loose {
+  start(text: string): void {
     this.text = text
-    this.at = 0
+    this.at = this.#valueCount = 0
+  }
+
+  parseWhole(text: string): Loose {
+    this.start(text)
     const value = this.value()
     if (!Number.isNaN(this.peek())) throw this.unexpected('the end')
     return value

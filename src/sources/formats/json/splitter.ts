@@ -45,6 +45,18 @@ export class JsonSplitter {
     return this.push(text, true)
   }
 
+  /** The line that the next chunk begins, unless the last one ended within a line, a record or an array. */
+  get lineBetweenRecords(): number | undefined {
+    const text = this.#text
+    if (this.#expecting !== 'document' || !text.endsWith('\n') || /[^ \t\r\n]/.test(text)) return undefined
+    return this.#line + text.split(LINE_END).length - 1
+  }
+
+  /** For whole lines that were read elsewhere. */
+  skipLines(count: number): void {
+    this.#line += count
+  }
+
   /** The records that this chunk completes. */
   push(chunk: string, isLast: boolean): LooseRecord[] {
     this.#text += chunk
@@ -87,7 +99,9 @@ export class JsonSplitter {
     let start = from
     parser.at = from
     try {
-      if (Number.isNaN(parser.peek()) || parser.at >= certain) return undefined
+      if (Number.isNaN(parser.peek())) return undefined
+      // A whole object is certain wherever it ends.
+      if (parser.at >= certain && (this.#envelope || text[parser.at] !== '{')) return undefined
       start = parser.at
       if (this.#envelope && this.#isInEnvelope) {
         const reached = this.#envelope.step(certain)
@@ -97,7 +111,7 @@ export class JsonSplitter {
       if (this.#takeMark(text[start])) return this.#pastRecords(start + 1)
       if (this.#expecting === 'comma') throw parser.unexpected('"," or "]"')
       const value = parser.value()
-      if (parser.at >= certain) return undefined
+      if (parser.at >= certain && !isObject(value)) return undefined
       if (value !== null && !isObject(value)) throw new JsonSyntaxError('the record is not a JSON object', start)
       checkRecordLength(parser.at - start, this.file, this.#lineAt(start))
       // A null holds no row. Kafka's files have one, a tombstone, after each delete.
