@@ -57,7 +57,8 @@ export class JsonLinesReader {
       })
     }
     await reader.survey(jsonRecords(file, options, context, lines), file.location)
-    if (kept !== undefined) this.#kept.set(file.location, kept)
+    // Text alone would have to be parsed again anyway, and is not worth its memory.
+    if (kept?.some((range) => 'records' in range)) this.#kept.set(file.location, kept)
   }
 
   read(file: SourceFile): AsyncIterable<FileBatch> {
