@@ -13,7 +13,8 @@ const EXPRESSION_TYPES: readonly OptionDeclaration['type'][] = ['condition', 'se
 function isExpression(table: OptionTable | undefined, [key, _index, ...within]: SpecPath): boolean {
   const option = table?.[String(key)]
   if (option === undefined) return false
-  return option.type === 'list' ? isExpression(option.of, within) : EXPRESSION_TYPES.includes(option.type)
+  if (!('of' in option)) return EXPRESSION_TYPES.includes(option.type)
+  return isExpression(option.of, option.type === 'map' ? [_index, ...within] : within)
 }
 
 /** The spec with each `${name}` in a plain value replaced by the variable's text. `$${name}` stays `${name}`. */
@@ -21,7 +22,8 @@ export function fillVariables(part: unknown, vars: ReadonlyMap<string, unknown>,
   if (path.length > LIMITS.nestingDepth)
     throw placed(limitExceeded("The spec's nesting", LIMITS.nestingDepth), { path })
   if (typeof part === 'string') return part.includes('${') ? fillText(part, vars, path) : part
-  if (path.length === 2 && pathText(path) === 'source.data') return part
+  const isOfSource = path[0] === 'source' && (path.length === 2 || (path.length === 4 && path[1] === 'from'))
+  if (isOfSource && path.at(-1) === 'data') return part
   if (Array.isArray(part)) return part.map((item, i) => fillVariables(item, vars, [...path, i]))
   if (!isPlainObject(part)) return part
   return Object.fromEntries(Object.entries(part).map(([key, item]) => [key, fillVariables(item, vars, [...path, key])]))
@@ -30,6 +32,10 @@ export function fillVariables(part: unknown, vars: ReadonlyMap<string, unknown>,
 function fillText(text: string, vars: ReadonlyMap<string, unknown>, path: SpecPath): string {
   return text.replace(REFERENCE, (reference, escaped: string, name: string) => {
     if (escaped) return reference.slice(1)
+    if (pathText(path) === 'source.query') {
+      const hint = `Write $${name}, without quotes. Its value is then bound, and never read as SQL.`
+      throw specError(path, `"source.query" is SQL, where ${reference} is not filled in.`, hint)
+    }
     if (isExpression(Reflect.get(OPTIONS_BY_SECTION, path[0]), path.slice(1))) {
       const hint = `Write :${fieldNameToSql(name)}, without quotes. Its value is then bound, and never read as SQL.`
       throw specError(path, `"${pathText(path)}" is an expression, where ${reference} is not filled in.`, hint)

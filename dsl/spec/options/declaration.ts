@@ -27,6 +27,10 @@ export type OptionDeclaration = Described &
     | { readonly type: 'choice'; readonly choices: Readonly<Record<string, string>> }
     /** A list of maps that have these keys. */
     | { readonly type: 'list'; readonly of: OptionTable }
+    /** One map that has these keys. */
+    | { readonly type: 'map'; readonly of: OptionTable }
+    /** Sources by name. Each is a map that has these keys, or else just its `path`. */
+    | { readonly type: 'sources'; readonly of: OptionTable }
   )
 
 export type OptionTable = Readonly<Record<string, OptionDeclaration>>
@@ -44,13 +48,23 @@ export type OptionTableOf<Input> = {
 type Accepting<Value> =
   | { readonly type: { [Name in ValueTypeName]: [Value] extends [InputOf<Name>] ? Name : never }[ValueTypeName] }
   | ([Value] extends [string] ? { readonly type: 'choice'; readonly choices: Record<Value, string> } : never)
-  | ([Value] extends [readonly (infer Item)[]] ? { readonly type: 'list'; readonly of: OptionTableOf<Item> } : never)
+  | ([Value] extends [readonly (infer Item)[]]
+      ? { readonly type: 'list'; readonly of: OptionTableOf<Item> }
+      : string extends keyof Value
+        ? { readonly type: 'sources'; readonly of: OptionTable }
+        : [Value] extends [object]
+          ? { readonly type: 'map'; readonly of: OptionTableOf<Value> }
+          : never)
 
 type ParsedValue<Option> =
   | (Option extends { readonly choices: infer Choices }
       ? keyof Choices
-      : Option extends { readonly of: infer Table }
-        ? readonly ParsedOptions<Table>[]
+      : Option extends { readonly type: infer Kind; readonly of: infer Table }
+        ? Kind extends 'list'
+          ? readonly ParsedOptions<Table>[]
+          : Kind extends 'map'
+            ? ParsedOptions<Table>
+            : Readonly<Record<string, ParsedOptions<Table>>>
         : Option extends { readonly type: infer Name extends ValueTypeName }
           ? ParsedAs<Name>
           : never)

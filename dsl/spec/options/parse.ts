@@ -1,6 +1,6 @@
 /** What is derived from a table of options at run time: its schema, and its parser. */
 import * as z from 'zod'
-import type { SpecPath } from '../place.js'
+import { isPlainObject, type SpecPath } from '../place.js'
 import {
   defaultTextOf,
   meaningOf,
@@ -8,7 +8,7 @@ import {
   type OptionTable,
   type ParsedOptions,
 } from './declaration.js'
-import { type ResolvePath, VALUE_TYPES } from './value-types.js'
+import { must, type ResolvePath, VALUE_TYPES, word } from './value-types.js'
 
 export function shapeOf<Table extends OptionTable>(table: Table): Record<keyof Table & string, z.ZodType> {
   const entries = Object.entries(table).map(([key, option]) => {
@@ -22,7 +22,10 @@ export function shapeOf<Table extends OptionTable>(table: Table): Record<keyof T
 
 function schemaOf(option: OptionDeclaration): z.ZodType {
   if (option.type === 'choice') return z.enum(Object.keys(option.choices))
-  return option.type === 'list' ? z.array(z.strictObject(shapeOf(option.of))) : VALUE_TYPES[option.type].schema
+  if (!('of' in option)) return VALUE_TYPES[option.type].schema
+  const map = z.strictObject(shapeOf(option.of))
+  if (option.type !== 'sources') return option.type === 'list' ? z.array(map) : map
+  return z.record(z.string(), z.union([word, z.array(word).min(1), map], must('a path, or a map with "path"')))
 }
 
 /** Fills in defaults and parses each value. `input` must have passed the table's schema; its other keys are skipped. */
@@ -41,6 +44,11 @@ export function parseOptions<Table extends OptionTable>(
 
 function parseValue(option: OptionDeclaration, value: unknown, path: SpecPath, resolve: ResolvePath): unknown {
   if (value === undefined || value === null || option.type === 'choice') return value
-  if (option.type !== 'list') return VALUE_TYPES[option.type].parse(value as never, path, resolve)
-  return (value as object[]).map((item, i) => parseOptions(option.of, item, [...path, i], resolve))
+  if (!('of' in option)) return VALUE_TYPES[option.type].parse(value as never, path, resolve)
+  if (option.type === 'map') return parseOptions(option.of, value, path, resolve)
+  const parseItem = (item: object, key: PropertyKey): object => parseOptions(option.of, item, [...path, key], resolve)
+  if (option.type === 'list') return (value as object[]).map(parseItem)
+  return Object.fromEntries(
+    Object.entries(value).map(([name, item]) => [name, parseItem(isPlainObject(item) ? item : { path: item }, name)]),
+  )
 }

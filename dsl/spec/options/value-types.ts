@@ -122,6 +122,8 @@ export const VALUE_TYPES = {
 
   condition: valueType(condition, (input, path): Expr => expressionAt(input, path)),
   assignments: valueType(assignments, (input, path): readonly Assignment[] => assignmentsAt(input, path)),
+  /** SQL that is left to DuckDB. */
+  query: valueType(word, String),
   allOrAssignments: valueType(
     z.union([z.literal('all'), assignments], must('"all" or a map of column to expression')),
     (input, path): readonly Assignment[] | 'all' => (input === 'all' ? input : assignmentsAt(input, path)),

@@ -81,7 +81,7 @@ function readingEvents({ source: given, stream }: ScdJob): SourceSpec {
     const message = `"changes: ${source.changes}" reads files or objects, and not a Delta table.`
     throw optionError(['source', 'format'], message, 'For the change feed of a table, set "changes" to delta.')
   }
-  if (stream === undefined || 'data' in source.input) return source
+  if (stream === undefined || !('paths' in source.input)) return source
   const named = source.format?.toLowerCase() === 'cloudfiles' ? undefined : source.format
   const format = named ?? formatOfExtension(source.input.paths[0]) ?? (source.changes === 'dms' ? 'csv' : 'json')
   const defaults = { 'cloudFiles.format': format, ...(!source.schema && { 'cloudFiles.inferColumnTypes': true }) }
