@@ -9,7 +9,7 @@ import type { TargetInput } from './options/target.js'
 import type { WriteInput } from './options/write.js'
 import type { StorageOptions } from './storage-options.js'
 
-export type { Assignments, ClauseInput, MergeInput } from './options/merge.js'
+export type { Assignments, ClauseInput, LatestInput, MergeInput } from './options/merge.js'
 export type { CommitSettings, RunSettings } from './options/run.js'
 export type { Scd1Input, Scd2Input, Scd3Input } from './options/scd.js'
 export type { Selection, SourceDetails, SourceOptions } from './options/source.js'

@@ -7,7 +7,7 @@
  *
  * A SQL statement is parsed by its grammar instead, and joins at step 3 (../statement/lower.ts).
  */
-import { isDatabaseUrl, withPasswordApart } from '../database-url.js'
+import { isDatabaseUrl } from '../database-url.js'
 import { nearestName } from '../nearest.js'
 import { checked } from './check.js'
 import type { JobSpec } from './job-spec.js'
@@ -15,16 +15,17 @@ import type { ParsedOptions } from './options/declaration.js'
 import { parseOptions } from './options/parse.js'
 import { COMMIT_OPTIONS, RUN_OPTIONS } from './options/run.js'
 import { OPERATIONS } from './options/sections.js'
-import { SOURCE_OPTIONS } from './options/source.js'
+import { isAutoLoader, queriedSources } from './options/source.js'
 import { STREAM_OPTIONS } from './options/stream.js'
 import { TARGET_OPTIONS } from './options/target.js'
 import type { ResolvePath } from './options/value-types.js'
 import { parseMerge } from './parse-merge.js'
 import { parseScd1, parseScd2, parseScd3 } from './parse-scd.js'
+import { parseSource } from './parse-source.js'
 import { parseWrite } from './parse-write.js'
 import { isPlainObject, optionError, pathText, type SpecPath, specError } from './place.js'
 import { SECTIONS, specSchema } from './schema.js'
-import type { CommitOptions, SourceSpec, Spec, TargetSpec } from './spec.js'
+import type { CommitOptions, Spec, TargetSpec } from './spec.js'
 import type { StorageOptions } from './storage-options.js'
 import { ifGiven } from './values.js'
 
@@ -33,6 +34,8 @@ export interface Settings extends ParsedOptions<typeof RUN_OPTIONS> {
   readonly storage?: StorageOptions
   readonly engine?: string
 }
+
+export { parseSource }
 
 const LATEST_VERSION = 1
 const LARGEST_LONG = 2n ** 63n - 1n
@@ -52,7 +55,7 @@ export function parseSpec(
   const target = parseTarget(typeof spec.target === 'string' ? { path: spec.target } : spec.target, resolve)
   const source = parseSource(isPlainObject(spec.source) ? spec.source : { path: spec.source }, resolve)
   // Auto Loader's format makes a job a stream, even without the key `stream`.
-  const isStream = spec.stream !== undefined || source.format?.toLowerCase() === 'cloudfiles'
+  const isStream = spec.stream !== undefined || [source, ...queriedSources(source)].some(isAutoLoader)
   const stream = isStream ? parseOptions(STREAM_OPTIONS, spec.stream ?? {}, ['stream'], resolve) : undefined
   // A database gains columns, and a stream that follows it takes them along unless the spec says otherwise.
   const followsDatabase = isStream && 'paths' in source.input && source.input.paths.some(isDatabaseUrl)
@@ -111,22 +114,6 @@ export function parseTarget(input: object, resolve?: ResolvePath): TargetSpec {
   const target = parseOptions(TARGET_OPTIONS, input, ['target'], resolve)
   if (!target.partitionBy?.length || !target.clusterBy?.length) return target
   throw optionError(['target', 'clusterBy'], '"partitionBy" and "clusterBy" exclude each other.', 'Keep one of them.')
-}
-
-export function parseSource(input: object, resolve: ResolvePath): SourceSpec {
-  const { path, data, ...reading } = parseOptions(SOURCE_OPTIONS, input, ['source'], resolve)
-  if (path !== undefined && data !== undefined) {
-    throw optionError(['source', 'data'], '"path" and "data" exclude each other.', 'Keep one of them.')
-  }
-  const quarantining = reading.expect?.findIndex(({ otherwise }) => otherwise === 'quarantine') ?? -1
-  if (quarantining >= 0 && reading.quarantine === undefined) {
-    const hint = 'Give the source a "quarantine", which is the path of a Delta table.'
-    throw optionError(['source', 'expect', quarantining, 'otherwise'], 'The rule has no quarantine to use.', hint)
-  }
-  if (path !== undefined) return { input: withPasswordApart(path), ...reading }
-  if (data !== undefined) return { input: { data }, ...reading }
-  const hint = 'Give it a "path". In the library, a source may also be an array or iterable of rows.'
-  throw specError(['source'], 'The source names no files and holds no rows.', hint)
 }
 
 export function parseCommitOptions(input: object, path: SpecPath): CommitOptions {

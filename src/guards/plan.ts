@@ -8,6 +8,7 @@
  * 4. The rows that were set aside are written to their table (quarantine.ts). The commit then records the load's files
  *    and counts, in `commitInfo` (PROTOCOL.md, "Commit Provenance Information").
  */
+import { inputPaths } from '../../dsl/spec/options/source.js'
 import type { Spec } from '../../dsl/spec/spec.js'
 import type { Transaction } from '../log/transaction.js'
 import type { OpenSource } from '../table/open-source.js'
@@ -29,7 +30,7 @@ export async function planGuarded(
       ? await (await import('../scd/upkeep/erased-keys.js')).ErasedRowFilter.of(tx.run, tx.snapshot)
       : undefined
   const admitted = erased?.ofRows(opened) ?? opened
-  const hasRules = spec.source.expect !== undefined || spec.source.quarantine !== undefined
+  const hasRules = (spec.source.expect ?? spec.source.quarantine ?? spec.source.lookup) !== undefined
   const rules: RowRuleCheck | undefined = hasRules
     ? new (await import('./row-rules.js')).RowRuleCheck(tx.run, spec, admitted)
     : undefined
@@ -71,7 +72,7 @@ export async function planGuarded(
 
 /** What the commit records of a load. */
 export function infoOfLoad({ source, operation }: Spec, opened: OpenSource | undefined, counts: LoadCounts): object {
-  const sources = opened?.files ?? ('paths' in source.input ? source.input.paths : [])
+  const sources = opened?.files ?? inputPaths(source)
   const moment = 'effectiveAt' in operation ? operation.effectiveAt : undefined
   return loadInfo(sources, { ...(moment !== undefined && { effectiveAt: String(moment) }), ...counts })
 }

@@ -9,6 +9,7 @@ import { type ErrorCode, LakemergeError } from '../../dsl/errors.js'
 import { masked } from '../../dsl/expression/span.js'
 import type { Expr } from '../../dsl/expression/syntax.js'
 import { childrenOf, columnPathsOf } from '../../dsl/expression/tree.js'
+import { pathsRead } from '../../dsl/spec/options/source.js'
 import { parseMerge } from '../../dsl/spec/parse-merge.js'
 import { optionError } from '../../dsl/spec/place.js'
 import type { Spec } from '../../dsl/spec/spec.js'
@@ -48,13 +49,12 @@ interface Cause extends RowPlace {
 }
 
 /** In the target's folder a vacuum would remove the quarantine, and in the source's the next run would load it. */
-export function checkQuarantinePlace({ source: { quarantine, input }, target }: Spec): void {
+export function checkQuarantinePlace({ source, target }: Spec): void {
+  const { quarantine } = source
   if (quarantine === undefined) return
   const holds = (folder: string, inner: string): boolean =>
     folder === inner || !/(^|\/)[_.]/.test(relativeLocation(folder, inner) ?? '_')
-  const clash = [target.path, ...('paths' in input ? input.paths : [])].find(
-    (path) => holds(path, quarantine) || holds(quarantine, path),
-  )
+  const clash = [target.path, ...pathsRead(source)].find((path) => holds(path, quarantine) || holds(quarantine, path))
   if (clash === undefined) return
   throw optionError(['source', 'quarantine'], `The quarantine overlaps ${clash}.`, 'Give it a folder of its own.')
 }
@@ -74,7 +74,9 @@ export class Quarantine {
     const ofTheRun = (spec.source.select ?? []).flatMap((entry) =>
       entry !== '*' && isOfTheRun(entry.value) ? entry.name : [],
     )
-    this.#stableFields = fields.filter(({ name }) => !ofTheRun.some((each) => sameName(each, name)))
+    // The other tables may have changed by the time of a retry.
+    const lookedUp = (spec.source.lookup ?? []).flatMap(({ select }) => select.map(({ name }) => name))
+    this.#stableFields = fields.filter(({ name }) => ![...ofTheRun, ...lookedUp].some((each) => sameName(each, name)))
   }
 
   /** Rows of the source, which are stored as JSON. */

@@ -7,10 +7,12 @@ import { counted } from '../../dsl/printable.js'
 import type { Spec } from '../../dsl/spec/spec.js'
 import { type Field, findField, sameName, sameType } from '../../dsl/types.js'
 import { type Batch, columnNamed, project, takeRows } from '../columns/batch.js'
-import { firstNull, type Indices, isNull } from '../columns/column.js'
+import { type Column, firstNull, type Indices, isNull } from '../columns/column.js'
 import { otherRows, rowsWhere } from '../columns/indices.js'
+import { valueAt } from '../columns/values.js'
 import { bindCondition } from '../evaluate/bind.js'
 import { rowsPassing } from '../evaluate/evaluate.js'
+import { unmatchedField } from '../lookup/unmatched.js'
 import type { Run } from '../run/run.js'
 import { rowsWithValues } from '../scd/feed/rows.js'
 import { plainColumn } from '../sources/source-uses.js'
@@ -31,12 +33,45 @@ interface Rule {
   readonly code: ErrorCode
   /** Such as `The rule amount > 0 does not hold`. */
   readonly problem: string
+  /** The problem of one row, where that says more. */
+  problemAt?(batch: Batch, row: number): string
+  /** What to do if it fails the run. */
+  readonly hint?: string
   rowsBreaking(batch: Batch): Indices
 }
 
 const NO_ROWS = new Int32Array(0)
+const RULE_HINT = 'Mend the source. To load the other rows, give the rule "otherwise: quarantine" or "otherwise: warn".'
 
-function rulesOf(run: Run, { source: spec, operation }: Spec, source: OpenSource): Rule[] {
+/** A row for which a lookup found nothing breaks a rule, so that it fails the run or is set aside like any other. */
+function lookupRules(run: Run, { source: { lookup = [] }, operation }: Spec, source: OpenSource): Rule[] {
+  const deleteWhen = lookup.length > 0 && 'deleteWhen' in operation ? operation.deleteWhen : undefined
+  // A delete stores no values, so it needs no match.
+  const isDelete =
+    deleteWhen && bindCondition(deleteWhen, { environment: run, relations: [relationOf(source, 'source')] })
+  return lookup.flatMap(({ otherwise }, position): Rule[] => {
+    if (otherwise === 'default') return []
+    const problems = (batch: Batch): Column => columnNamed(batch, unmatchedField(position).name)
+    const rule: Rule = {
+      otherwise,
+      code: 'CONSTRAINT_VIOLATED',
+      problem: 'A lookup has no match',
+      problemAt: (batch, row) => String(valueAt(problems(batch), row)),
+      hint: 'Load that table first. To load the rows all the same, give the lookup a "default" or "otherwise: quarantine".',
+      rowsBreaking(batch) {
+        const column = problems(batch)
+        if (column.valid?.includes(1) === false) return NO_ROWS
+        return otherRows(batch.length, isDelete ? rowsPassing(isDelete, [batch]) : NO_ROWS).filter(
+          (row) => !isNull(column, row),
+        )
+      },
+    }
+    return [rule]
+  })
+}
+
+function rulesOf(run: Run, job: Spec, source: OpenSource): Rule[] {
+  const { source: spec, operation } = job
   // A blank source has no rows to check, and may lack the columns that a rule names.
   if (source.isBlank) return []
   const scope = { environment: run, relations: [relationOf(source)] }
@@ -51,15 +86,17 @@ function rulesOf(run: Run, { source: spec, operation }: Spec, source: OpenSource
     }
     return { otherwise, code: 'CONSTRAINT_VIOLATED', problem, rowsBreaking }
   })
-  if (spec.quarantine === undefined || operation.kind === 'merge' || operation.kind === 'write') return expected
-  const required = requiredColumns(operation, source.fields).map(({ field, code, problem }): Rule => {
+  const ofLookups = lookupRules(run, job, source)
+  const keyed = operation.kind === 'merge' ? operation.latest : operation.kind === 'write' ? undefined : operation
+  if (spec.quarantine === undefined || keyed === undefined) return [...ofLookups, ...expected]
+  const required = requiredColumns(keyed, source.fields).map(({ field, code, problem }): Rule => {
     const rowsBreaking = (batch: Batch): Indices => {
       const column = columnNamed(batch, field.name)
       return firstNull(column) < 0 ? NO_ROWS : rowsWhere(batch.length, (row) => isNull(column, row))
     }
     return { otherwise: 'quarantine', code, problem, rowsBreaking }
   })
-  return [...required, ...expected]
+  return [...required, ...ofLookups, ...expected]
 }
 
 /** The source's columns that say which row of the table a row is about. */
@@ -74,7 +111,7 @@ function keyFieldsOf({ operation }: Spec, { fields }: OpenSource): Field[] {
 
 /** What one reading of the source found. */
 class RuleFindings {
-  readonly failures = new FaultList<{ text: string; place: RowPlace }>()
+  readonly failures = new FaultList<{ text: string; place: RowPlace; hint?: string }>()
   readonly warned = new Map<Rule, { count: number; example: string }>()
   readonly withheld: Batch[] = []
   /** Quarantined rows whose key is not known, and the first of them. */
@@ -152,10 +189,15 @@ export class RowRuleCheck {
     const aside = rows.filter((row) => brokenAt(row, 'quarantine').length > 0)
     if (found !== undefined) {
       const words = (row: number): string => rowWords(this.opened, batch, row, placeOf(row))
+      const problemOf = (rule: Rule, row: number): string => rule.problemAt?.(batch, row) ?? rule.problem
       // A row that is not loaded can neither fail the load nor spoil it.
       for (const row of rows.filter((each) => brokenAt(each, 'quarantine').length === 0)) {
-        for (const { problem } of brokenAt(row, 'fail').slice(0, 1))
-          found.failures.add(() => ({ text: `${problem} in ${words(row)}.`, place: placeOf(row) }))
+        for (const rule of brokenAt(row, 'fail').slice(0, 1))
+          found.failures.add(() => ({
+            text: `${problemOf(rule, row)} in ${words(row)}.`,
+            place: placeOf(row),
+            hint: rule.hint,
+          }))
         for (const rule of brokenAt(row, 'warn')) {
           const { count = 0, example = words(row) } = found.warned.get(rule) ?? {}
           found.warned.set(rule, { count: count + 1, example })
@@ -164,7 +206,11 @@ export class RowRuleCheck {
       const taken = takeRows(batch, aside)
       const causes = Array.from(aside, (row) => {
         const rules = brokenAt(row, 'quarantine')
-        return { ...placeOf(row), code: rules[0].code, reason: rules.map(({ problem }) => `${problem}.`).join(' ') }
+        return {
+          ...placeOf(row),
+          code: rules[0].code,
+          reason: rules.map((rule) => `${problemOf(rule, row)}.`).join(' '),
+        }
       })
       await found.quarantine.addRows(taken, causes)
       this.#withhold(found, taken, causes)
@@ -212,9 +258,8 @@ export class RowRuleCheck {
   #conclude(found: RuleFindings): void {
     const { failures, warned, unreadable, firstUnreadable } = found
     if (failures.shown.length > 0) {
-      const hint =
-        'Mend the source. To load the other rows, give the rule "otherwise: quarantine" or "otherwise: warn".'
-      throw new LakemergeError('CONSTRAINT_VIOLATED', failures.text, { hint, ...failures.shown[0].place })
+      const [{ place, hint = RULE_HINT }] = failures.shown
+      throw new LakemergeError('CONSTRAINT_VIOLATED', failures.text, { hint, ...place })
     }
     const { warnings } = this.run
     for (const [{ code, problem }, { count, example }] of warned) {

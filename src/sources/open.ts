@@ -1,5 +1,5 @@
 /**
- * The one way into a source: files, another table, a database, Arrow data or objects, with `select` and `where` applied.
+ * The one way into a source: files, another table, a database, a query, Arrow data or objects, with `select` and `where` applied.
  *
  * 1. The job's uses of the source are carried back through `select` and `where` (source-uses.ts), and give each column
  *    and nested field of the input the type that it is converted to (input-column.ts).
@@ -22,12 +22,17 @@ import { ReadProgress } from './progress.js'
 import { selectFrom } from './select.js'
 import { inputUses, type SourceUses, storedIn } from './source-uses.js'
 
+interface SourceSettings extends OpenSettings {
+  /** Opens a source under a query's `from`, if the caller has it open already or streams it. */
+  readonly openNamed?: (name: string, uses: SourceUses) => Promise<OpenSource> | undefined
+}
+
 /** `wanted` is what the job does with the columns, or else the columns of a table in which all are stored. */
 export async function openSource(
   run: Run,
   spec: SourceSpec,
   wanted: SourceUses | readonly Field[],
-  settings: OpenSettings = {},
+  settings: SourceSettings = {},
 ): Promise<OpenSource> {
   const uses = 'list' in wanted ? wanted : storedIn(wanted)
   const {
@@ -52,10 +57,20 @@ async function openInput(
   run: Run,
   spec: SourceSpec,
   uses: SourceUses,
-  settings: OpenSettings,
+  settings: SourceSettings,
 ): Promise<OpenSource & Settled & { isFiltered?: boolean }> {
   if ('data' in spec.input)
     return counted(run, await (await import('./data.js')).openData(run, spec.input.data, spec, uses, settings))
+  if ('query' in spec.input) {
+    const { openNamed, dryRun } = settings
+    const { openQuery } = await import('./query/open.js')
+    return openQuery(
+      run,
+      spec.input,
+      uses,
+      ({ name, source }, wanted) => openNamed?.(name, wanted) ?? openSource(run, source, wanted, { dryRun }),
+    )
+  }
   const { paths } = spec.input
   if (paths.some(isDatabaseUrl))
     return counted(run, await (await import('./postgres/open.js')).openPostgres(run, spec, uses))

@@ -58,13 +58,15 @@ function fieldsOf(type: DataType): readonly Field[] {
   return type.kind === 'struct' ? type.fields : []
 }
 
+function asItIs(column: Field): SelectedValue {
+  return { field: column, value: { kind: 'column', type: column.type, relation: 0, path: [column.name] } }
+}
+
 function bindSelect(input: OpenSource, select: NonNullable<SourceSpec['select']>, scope: Scope): SelectedValue[] {
   const taken = namesTaken(select)
   return select.flatMap((entry): SelectedValue[] => {
     if (entry === '*') {
-      return input.fields
-        .filter(({ name }) => !taken.some((each) => sameName(each, name)))
-        .map((each) => ({ field: each, value: { kind: 'column', type: each.type, relation: 0, path: [each.name] } }))
+      return input.fields.filter(({ name }) => !taken.some((each) => sameName(each, name))).map(asItIs)
     }
     const value = bind(entry.value, scope)
     return [{ field: field(entry.name, value.type), value }]
@@ -110,15 +112,15 @@ export function selectFrom(
 ): OpenSource {
   const scope = { environment: run, relations: [relationOf(input)] }
   const bound = bindSelect(input, select, scope)
-  const { values, hidden } = withTexts(bound, scope, uses)
-  const fields = values.map((each) => each.field)
+  const isLeftOut = ({ name }: Field): boolean => !bound.some((each) => sameName(each.field.name, name))
+  const forLookups = input.fields.filter(
+    (each) => isLeftOut(each) && uses.readByLookups?.some((name) => sameName(name, each.name)),
+  )
+  const passed = [...bound, ...forLookups.map(asItIs)]
+  const { values, hidden } = withTexts(passed, scope, uses)
+  const fields = values.slice(0, bound.length).map((each) => each.field)
   const named = (input.hidden ?? []).filter(({ name }) => !name.startsWith('\0') && !findField(fields, name))
-  const outputs = [
-    ...[...values, ...hidden].map(outputOf),
-    ...named.map((each) =>
-      outputOf({ field: each, value: { kind: 'column', type: each.type, relation: 0, path: [each.name] } }),
-    ),
-  ]
+  const outputs = [...values, ...hidden, ...named.map(asItIs)].map(outputOf)
   const all = outputs.map((output) => output.field)
   const filter =
     where && filterOf(run, input, withTexts(bound, scope, usesWithFilter(uses, where, sourceScope(run))), where)
@@ -129,7 +131,7 @@ export function selectFrom(
     async *batches() {
       for await (const batch of input.batches()) {
         const rows = filter?.(batch) ?? batch
-        yield withOmissions(selected(outputs, all, rows), omissionsIn(bound, rows))
+        yield withOmissions(selected(outputs, all, rows), omissionsIn(passed, rows))
       }
     },
   }

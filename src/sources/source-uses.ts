@@ -11,6 +11,8 @@ export interface SourceUses {
   readonly list: readonly ValueUse[]
   /** Set if every column is stored, whatever its name, but for these. */
   readonly storesAllExcept?: readonly string[]
+  /** The columns that lookups read. Those that `select` leaves out are passed on as hidden columns. */
+  readonly readByLookups?: readonly string[]
   readonly guesses?: ColumnGuesses
   /** The table may hold hashes and computed keys of version 0.1.0, which must come out as they did. */
   readonly hasOldHashes?: boolean
@@ -104,7 +106,9 @@ export function inputUses(environment: Environment, { select, where }: SourceSpe
   const scope = sourceScope(environment)
   const isInput = (name: string): boolean => !select?.some((entry) => entry !== '*' && sameName(entry.name, name))
   const tested = where === undefined ? [] : usesIn(where, AS_CONDITION, scope).map(({ path }) => path[0])
-  const expected = tested.filter(isInput).map((name): ValueUse => ({ path: [name], kind: 'namesake' }))
+  const expected = [...tested, ...(uses.readByLookups ?? [])]
+    .filter(isInput)
+    .map((name): ValueUse => ({ path: [name], kind: 'namesake' }))
   const ofResult = { ...uses, list: uses.list.map((use) => ({ ...use, isAfterSelect: true })) }
   const filtered = usesWithFilter(ofResult, where, scope)
   const before = select === undefined ? filtered : usesBeforeSelect(filtered, select, scope, namesTaken(select))

@@ -7,8 +7,8 @@ import { AS_CONDITION, type UseScope, usesIn, usesInComparison, type ValueUse } 
 import { isOwnTableId } from '../log/metadata/table-id.js'
 import type { Snapshot } from '../log/snapshot.js'
 import { assignedField } from '../merge/clauses.js'
-import type { Environment } from '../run/run.js'
-import { namesakes, type SourceUses, sourceScope, storedIn } from '../sources/source-uses.js'
+import type { Environment, Run } from '../run/run.js'
+import { inputUses, namesakes, type SourceUses, sourceScope, storedIn } from '../sources/source-uses.js'
 import { type Guesses, readGuesses } from '../table/guesses.js'
 import { type TypePath, withUntyped } from './untyped.js'
 
@@ -34,12 +34,17 @@ function mayHaveOldHashes(table: Snapshot | undefined): boolean {
 
 /** The table's columns at `untyped` ask for no type, so that the source's values decide. */
 export async function usesOfJob(
-  environment: Environment,
+  run: Run,
   job: TypedJob,
   existing: Snapshot | undefined,
   untyped: readonly TypePath[] = [],
 ): Promise<SourceUses> {
-  const { operation, target, options } = job
+  const { operation, target, options, source } = job
+  if (source?.queriedBy) {
+    const { name, source: query } = source.queriedBy
+    const ofQuery = inputUses(run, query, await usesOfJob(run, { ...job, source: query }, existing, untyped))
+    return (await import('../sources/query/uses.js')).usesOfQueried(ofQuery, name)
+  }
   const table = tableOfJob(job, existing)
   const fields = withUntyped(table?.fields ?? target.schema ?? [], untyped)
   const guesses = guessesOfJob(job, existing).columns
@@ -47,10 +52,11 @@ export async function usesOfJob(
     operation.kind === 'write'
       ? storedIn(fields)
       : operation.kind === 'merge'
-        ? usesOfMerge(environment, operation, fields, options.mergeSchema)
-        : await usesOfScd(environment, operation, fields)
-  const ofRules = (job.source?.expect ?? []).flatMap(({ rule }) => usesIn(rule, AS_CONDITION, sourceScope(environment)))
-  return { ...uses, list: [...uses.list, ...ofRules], guesses, hasOldHashes: mayHaveOldHashes(existing) }
+        ? usesOfMerge(run, operation, fields, options.mergeSchema)
+        : await usesOfScd(run, operation, fields)
+  const ofRules = (source?.expect ?? []).flatMap(({ rule }) => usesIn(rule, AS_CONDITION, sourceScope(run)))
+  const all = { ...uses, list: [...uses.list, ...ofRules], guesses, hasOldHashes: mayHaveOldHashes(existing) }
+  return source?.lookup ? (await import('../lookup/uses.js')).usesBeforeLookups(run, source.lookup, all) : all
 }
 
 /** Whether the job fills the table's column from the source's column of that name, and from nothing else. */
@@ -125,6 +131,8 @@ function usesOfMerge(environment: Environment, spec: MergeSpec, table: readonly 
     ...operandsOf(spec.on, 'and').flatMap(usesOfConjunct),
     ...whenMatched.flatMap((clause) => usesOfClause(clause, both)),
     ...whenNotMatched.flatMap((clause) => usesOfClause(clause, sourceOnly)),
+    ...(spec.latest?.keys ?? []).map((name): ValueUse => ({ path: [name], kind: 'mention', role: 'key' })),
+    ...(spec.latest?.sequenceBy ?? []).map((name): ValueUse => ({ path: [name], kind: 'compute', role: 'sequence' })),
   ]
   const addsAll = (assignsAll && (isNew || evolves)) || (isNew && whenNotMatched.length === 0)
   return { list, storesAllExcept: addsAll ? [] : undefined }

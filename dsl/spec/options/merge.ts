@@ -19,6 +19,18 @@ export interface ClauseInput {
   readonly delete?: true
 }
 
+/** Keeps the source's latest row of each key, since a MERGE allows one source row for a row of the table. */
+export interface LatestInput {
+  /** The source's columns that identify a row. */
+  readonly keys: ColumnNames
+  /** The source's columns that order a key's rows. The greatest is the latest. */
+  readonly sequenceBy: ColumnNames
+  /** For different rows that share a key's latest sequence. `error` by default. */
+  readonly duplicates?: 'error' | 'first' | 'last'
+  /** Null is a value of a key, rather than an error. */
+  readonly nullKeys?: boolean
+}
+
 export interface MergeInput {
   /** When a source row matches a target row. */
   readonly on: ExpressionInput | boolean
@@ -34,6 +46,8 @@ export interface MergeInput {
   readonly whenNotMatchedBySource?: readonly Omit<ClauseInput, 'insert'>[]
   /** Leaves a row alone if an update would not change it. */
   readonly skipUnchanged?: boolean
+  /** Merges only the source's latest row of each key. */
+  readonly latest?: LatestInput
 }
 
 /** The public type lets `insert` be left out, and the checks do not. */
@@ -44,6 +58,20 @@ const set = { type: 'allOrAssignments', about: '`all`, or a map of column to exp
 const except = { type: 'anyColumns', about: 'Beside `all`: columns that are not copied' } as const
 
 const CHANGE_CLAUSE = { when, update: set, except, delete: { type: 'onlyTrue', about: 'Deletes the row' } } as const
+
+const LATEST_OPTIONS = {
+  keys: { type: 'columns', required: true, about: "The source's columns that identify a row" },
+  sequenceBy: { type: 'columns', required: true, about: "The source's columns that order a key's rows" },
+  duplicates: {
+    type: 'choice',
+    choices: { error: 'fails', first: 'keeps the first', last: 'keeps the last' },
+    default: 'error',
+    about: "For different rows that share a key's latest sequence",
+  },
+  nullKeys: { type: 'flag', default: false, about: 'Null is a value of a key' },
+} as const satisfies OptionTableOf<LatestInput>
+
+export type LatestSpec = ParsedOptions<typeof LATEST_OPTIONS>
 
 export const MERGE_OPTIONS = {
   on: { type: 'condition', required: true, about: 'When a source row matches a target row' },
@@ -68,6 +96,13 @@ export const MERGE_OPTIONS = {
     about: 'Clauses for rows in the target alone, written as in `whenMatched`',
   },
   skipUnchanged: { type: 'flag', default: false, about: 'Leaves a row alone if an update would not change it' },
+  latest: {
+    type: 'map',
+    of: LATEST_OPTIONS,
+    about:
+      "Merges only the source's [latest row of each key](merge.md#the-latest-row-of-each-key), by `keys` and `sequenceBy`",
+    otherwise: 'all rows',
+  },
 } as const satisfies OptionTableOf<Omit<MergeInput, 'whenNotMatched'> & { whenNotMatched?: readonly Insertion[] }>
 
 export const CLAUSE_KEYS = ['whenMatched', 'whenNotMatched', 'whenNotMatchedBySource'] as const

@@ -1,6 +1,7 @@
 /** The options of `source`. declaration.ts says how to add one. A format's own read options are declared by its reader. */
 import type { ExpressionInput, ValueInput } from '../job-spec.js'
 import type { OptionTableOf, ParsedOptions } from './declaration.js'
+import { LOOKUP_OPTIONS, type LookupInput, type LookupSpec } from './lookup.js'
 
 export type Selection = Readonly<Record<string, ValueInput>>
 
@@ -26,6 +27,8 @@ export interface SourceOptions {
   readonly select?: Selection | readonly (string | Selection)[]
   /** Keeps the rows for which this holds. */
   readonly where?: ExpressionInput
+  /** Columns to add from other tables, such as the surrogate key of the version that held at each row's time. */
+  readonly lookup?: readonly LookupInput[]
   /** Rules for the rows that `where` keeps. */
   readonly expect?: readonly RowRuleInput[]
   /** A Delta table for the rows that a rule sends there, and for malformed records and rows with a null key. */
@@ -37,6 +40,15 @@ export interface SourceDetails extends SourceOptions {
   readonly path?: string | readonly string[]
   /** Rows in memory, instead of `path`. */
   readonly data?: object
+  /** A SELECT in DuckDB's dialect, instead of `path`. It needs the package `@duckdb/node-api`. */
+  readonly query?: string
+  /** The tables of `query`, by name. Each is a path, a path with how to read it, or any source of the library. */
+  readonly from?: Readonly<Record<string, string | object>>
+}
+
+/** A `DeltaTable` has become its path before the options are checked. */
+type AsChecked<Options> = Omit<Options, 'lookup'> & {
+  readonly lookup?: readonly (Omit<LookupInput, 'table'> & { readonly table: string })[]
 }
 
 /** How to read a source: what `Source.from()` takes beside the files or rows. */
@@ -62,6 +74,11 @@ export const READING_OPTIONS = {
   },
   // It sees the selected columns, and the input's columns where `select` has none of that name.
   where: { type: 'condition', about: 'Keeps the rows for which this holds', otherwise: 'all rows' },
+  lookup: {
+    type: 'list',
+    of: LOOKUP_OPTIONS,
+    about: '[Columns from other tables](lookup.md): a `table`, `on`, `validAt` and `select`',
+  },
   expect: {
     type: 'list',
     of: {
@@ -76,15 +93,60 @@ export const READING_OPTIONS = {
     about: '[Rules for each row](guards.md#row-rules): a `rule`, and `otherwise` `fail`, `warn` or `quarantine`',
   },
   quarantine: { type: 'path', about: 'A [Delta table](guards.md#the-quarantine) for the rows that are not loaded' },
-} as const satisfies OptionTableOf<SourceOptions>
+} as const satisfies OptionTableOf<AsChecked<SourceOptions>>
 
-export const SOURCE_OPTIONS = {
+const INPUT_OPTIONS = {
   path: { type: 'paths', about: 'A file, folder or glob, or a list of them' },
   data: { type: 'rows', about: 'In the library: rows in memory, instead of `path`' },
-  ...READING_OPTIONS,
-} as const satisfies OptionTableOf<SourceDetails>
+} as const
 
-export interface SourceSpec extends ParsedOptions<typeof READING_OPTIONS> {
-  /** Paths or globs, or rows in memory: an Arrow table or batches, or objects, in an array or an (async) iterable. A database's password is kept apart from its URL. */
-  readonly input: { readonly paths: readonly string[]; readonly password?: string } | { readonly data: object }
+const { format, options, schema, select, where } = READING_OPTIONS
+
+export const SOURCE_OPTIONS = {
+  ...INPUT_OPTIONS,
+  query: { type: 'query', about: "A [SELECT in DuckDB's dialect](query.md), instead of `path`" },
+  from: {
+    type: 'sources',
+    of: { ...INPUT_OPTIONS, format, options, schema, select, where },
+    about: 'The tables of `query`: a map of name to source',
+  },
+  ...READING_OPTIONS,
+} as const satisfies OptionTableOf<AsChecked<SourceDetails>>
+
+export interface QueryInput {
+  readonly query: string
+  readonly from: readonly { readonly name: string; readonly source: SourceSpec }[]
+}
+
+export interface SourceSpec extends Omit<ParsedOptions<typeof READING_OPTIONS>, 'lookup'> {
+  /**
+   * Paths or globs, a query, or rows in memory: an Arrow table or batches, or objects, in an array or an (async)
+   * iterable. A database's password is kept apart from its URL.
+   */
+  readonly input:
+    | { readonly paths: readonly string[]; readonly password?: string }
+    | { readonly data: object }
+    | QueryInput
+  readonly lookup?: readonly LookupSpec[]
+  /** Set on a source of `from` that a stream follows: its name there, and the source that has the query. */
+  readonly queriedBy?: { readonly name: string; readonly source: SourceSpec }
+}
+
+export function isAutoLoader(source: SourceSpec): boolean {
+  return source.format?.toLowerCase() === 'cloudfiles'
+}
+
+/** The sources under `from`. */
+export function queriedSources({ input }: SourceSpec): SourceSpec[] {
+  return 'query' in input ? input.from.map(({ source }) => source) : []
+}
+
+/** The files and tables that a source's rows come from. */
+export function inputPaths(source: SourceSpec): readonly string[] {
+  return 'paths' in source.input ? source.input.paths : queriedSources(source).flatMap(inputPaths)
+}
+
+/** Those, and the tables of its lookups. */
+export function pathsRead(source: SourceSpec): string[] {
+  return [...inputPaths(source), ...(source.lookup ?? []).map(({ table }) => table)]
 }

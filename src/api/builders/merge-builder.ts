@@ -1,4 +1,4 @@
-import type { Assignments, ClauseInput, ExpressionInput, MergeInput } from '../../../dsl/spec/job-spec.js'
+import type { Assignments, ClauseInput, ExpressionInput, LatestInput, MergeInput } from '../../../dsl/spec/job-spec.js'
 import { isPlainObject } from '../../../dsl/spec/place.js'
 import { checkKeys, pick, plainAssignments, refuseExtra, wrongCall } from '../arguments.js'
 import type { AnyRow } from '../options.js'
@@ -24,6 +24,13 @@ type Inserts<Next> = Record<'insert' | 'insertExpr', Assign<Next>> & Record<'ins
 export class MergeChain extends Builder implements Record<keyof MergeBuilder<AnyRow, ClauseKind, true>, unknown> {
   skipUnchanged(skip = true): this {
     return this.#change(() => ({ skipUnchanged: skip }))
+  }
+
+  latest(latest: LatestInput, extra?: unknown): this {
+    const hint = "Write .latest({ keys: 'id', sequenceBy: 'updated_at' })."
+    if (!isPlainObject(latest)) throw wrongCall('latest() takes an object.', hint)
+    refuseExtra(extra, 'latest()', hint)
+    return this.#change(() => ({ latest }))
   }
 
   whenMatched(condition?: ExpressionInput): Changes<this> & Record<'updateAll', CopyAll<this>> {

@@ -1,5 +1,5 @@
 /** The types of the merge builder, which offer only the steps that are still legal. */
-import type { ColumnNames, ExpressionInput, ValueInput } from '../../../dsl/spec/job-spec.js'
+import type { ColumnNames, ExpressionInput, LatestInput, ValueInput } from '../../../dsl/spec/job-spec.js'
 import type { AnyRow, ColumnOf } from '../options.js'
 import type { Runnable, SharedSteps } from './builder.js'
 
@@ -45,6 +45,11 @@ interface MergeOptions<Row, Open extends ClauseKind, Ready extends boolean>
   extends SharedSteps<MergeBuilder<Row, Open, Ready>> {
   /** Leaves a row alone if an update would not change it, so that a replay commits nothing. */
   skipUnchanged(skip?: boolean): MergeBuilder<Row, Open, Ready>
+  /**
+   * Merges only the source's latest row of each key.
+   * @example .latest({ keys: 'id', sequenceBy: 'updated_at' })
+   */
+  latest(options: LatestInput): MergeBuilder<Row, Open, Ready>
 }
 
 interface MatchedSteps<Row, Open extends ClauseKind> {

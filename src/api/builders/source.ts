@@ -11,7 +11,7 @@ import { copyOfSpec } from './copy.js'
 
 /**
  * Rows to merge or write: a path, URL or glob, or a list of them; objects in an array or an (async) iterable; an Arrow
- * table or its batches; a `DeltaTable` or what its `read()` returns; or a `Source`.
+ * table or its batches; a `DeltaTable` or what its `read()` returns; a `{ query, from }`; or a `Source`.
  */
 export type SourceInput = string | URL | Iterable<unknown> | AsyncIterable<unknown> | object
 
@@ -50,6 +50,7 @@ export function partsOf(input: unknown): SourceParts {
 export function refuseLoneRow(input: unknown): void {
   const { details } = partsOf(input)
   if (details.path !== undefined || details.data !== undefined) return
+  if (details.query !== undefined && details.from !== undefined) return
   throw wrongCall('A single object is not a source of rows.', 'Put the row in an array, or pass a path or a Source.')
 }
 
@@ -92,7 +93,7 @@ export class Source {
   }
 
   /**
-   * Any source, with a format, read options, a schema, `select` or `where`.
+   * Any source, with a format, read options, a schema, `select`, `where`, `lookup` or `expect`.
    * @example Source.from('export/*.csv', { options: { sep: ';' }, where: "country = 'NO'" })
    */
   static from(input: SourceInput, options: SourceOptions = {}): Source {

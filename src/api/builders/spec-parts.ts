@@ -1,5 +1,7 @@
 import { isDeepStrictEqual } from 'node:util'
-import type { JobSpec } from '../../../dsl/spec/job-spec.js'
+import type { JobSpec, SourceDetails } from '../../../dsl/spec/job-spec.js'
+import type { LookupInput } from '../../../dsl/spec/options/lookup.js'
+import { isPlainObject } from '../../../dsl/spec/place.js'
 import type { StorageOptions } from '../../../dsl/spec/storage-options.js'
 import { STORE_OF_SCHEME } from '../../../dsl/stores.js'
 import { addressOf } from '../../storage/location.js'
@@ -9,16 +11,43 @@ import { partsOf } from './source.js'
 
 /** The spec with its source as plain data, and with the alias and the storage options that the source brought. */
 export function withPlainSource(spec: JobSpec): JobSpec {
-  const { details, alias, storage, timeZone } = partsOf(spec.source)
-  if (timeZone !== undefined && timeZone !== (spec.options?.timeZone ?? 'UTC')) {
-    throw wrongCall('The source is read in another time zone than the target.', 'Give both tables the same timeZone.')
+  let { storage } = spec
+  const plain = (input: unknown): SourceDetails => {
+    const { details, storage: theirs, timeZone } = partsOf(input)
+    if (timeZone !== undefined && timeZone !== (spec.options?.timeZone ?? 'UTC')) {
+      throw wrongCall('The source is read in another time zone than the target.', 'Give both tables the same timeZone.')
+    }
+    if (theirs) storage = joinStorage({ ...spec, storage }, theirs, details.path)
+    return details
   }
+  const details = withPlainParts(plain(spec.source), plain)
+  const { alias } = partsOf(spec.source)
   const isBarePath = Object.keys(details).length === 1 && typeof details.path === 'string'
   return {
     ...spec,
     source: isBarePath ? String(details.path) : details,
-    ...(storage && { storage: joinStorage(spec, storage, details.path) }),
+    ...(storage && { storage }),
     ...(spec.merge && alias !== undefined && { merge: { sourceAlias: alias, ...spec.merge } }),
+  }
+}
+
+/** The same for the sources of a query and the tables of lookups. What has a wrong shape is left for the spec's checks. */
+function withPlainParts(details: SourceDetails, plain: (input: unknown) => SourceDetails): SourceDetails {
+  const { from, lookup } = details
+  const isObject = (value: unknown): boolean => typeof value === 'object' && value !== null
+  const plainLookup = (each: LookupInput): LookupInput => {
+    if (!isPlainObject(each) || !isObject(each.table) || isPlainObject(each.table)) return each
+    const { path, format: _, ...rest } = plain(each.table)
+    if (typeof path === 'string' && Object.keys(rest).length === 0) return { ...each, table: path }
+    throw wrongCall('The "table" of a lookup is a whole Delta table.', 'Give its path, or a DeltaTable.')
+  }
+  const named = isPlainObject(from) ? Object.entries(from) : undefined
+  return {
+    ...details,
+    ...(named && {
+      from: Object.fromEntries(named.map(([name, each]) => [name, isObject(each) ? plain(each) : each])),
+    }),
+    ...(Array.isArray(lookup) && { lookup: lookup.map(plainLookup) }),
   }
 }
 

@@ -123,13 +123,22 @@ export function idlePreview(snapshot: Snapshot | undefined, { operation }: Spec)
 
 /** `open` is told what the job does with each of the source's columns. */
 export function planJob(tx: Transaction, spec: Spec, sources: Pick<JobSource, 'open'>): Promise<Plan> {
-  const open: JobSource['open'] = (uses) => sources.open(uses)
+  const open: JobSource['open'] = async (uses) => {
+    const source = await sources.open(uses)
+    return spec.source.lookup ? (await import('../../lookup/join.js')).withLookups(tx, spec, source) : source
+  }
   return planTyped(tx, spec, open, (typed) => planGuarded(tx, spec, typed, (source) => planOperation(tx, source, spec)))
 }
 
 async function planOperation(tx: Transaction, source: OpenSource, spec: Spec): Promise<Plan> {
   const { operation } = spec
-  if (operation.kind === 'merge') return planMerge(tx, source, { ...spec, operation })
+  if (operation.kind === 'merge') {
+    const { latest } = operation
+    const rows = latest
+      ? (await import('../../guards/latest.js')).latestRows(tx.run, spec.source, latest, source)
+      : source
+    return planMerge(tx, rows, { ...spec, operation })
+  }
   if (operation.kind === 'write') return planWrite(tx, source, { ...spec, operation })
   if (source.feed)
     return (await import('../../scd/feed/plan.js')).planFeed(tx, source, source.feed, { ...spec, operation })

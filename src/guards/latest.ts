@@ -1,0 +1,92 @@
+/** A MERGE's `latest`: a step over the source that keeps the row with the greatest sequence of each key. */
+import { LakemergeError } from '../../dsl/errors.js'
+import type { LatestSpec } from '../../dsl/spec/options/merge.js'
+import type { SourceSpec } from '../../dsl/spec/spec.js'
+import { type Batch, project, takeRows } from '../columns/batch.js'
+import { firstNull, type Indices } from '../columns/column.js'
+import { describeRow } from '../columns/convert/plain.js'
+import { rowsWhere } from '../columns/indices.js'
+import { comparator } from '../columns/keys/compare.js'
+import { KeyIndex } from '../columns/keys/key-index.js'
+import { checkOrdered } from '../evaluate/coerce.js'
+import { ranked } from '../run/ranking.js'
+import type { Run } from '../run/run.js'
+import { runValuesOf } from '../scd/define/run-values.js'
+import { isAmong, requireField } from '../scd/define/shape.js'
+import { keyPlace } from '../table/key-place.js'
+import type { OpenSource } from '../table/open-source.js'
+import { requiredColumns } from './key-errors.js'
+import { placedBatches, rowWords } from './places.js'
+
+export function latestRows(run: Run, spec: SourceSpec, latest: LatestSpec, source: OpenSource): OpenSource {
+  if (source.isBlank) return source
+  const all = [...source.fields, ...(source.hidden ?? [])]
+  const [keys, sequence] = [latest.keys, latest.sequenceBy].map((names) =>
+    names.map((name) => requireField(source.fields, name, 'source', 'latest')),
+  )
+  for (const { name, type } of sequence) checkOrdered({ kind: 'column', type, relation: 0, path: [name] })
+  const ofTheRun = runValuesOf(spec).all
+  const compared = source.fields.filter(({ name }) => !isAmong(name, ofTheRun))
+
+  /** One row for each key, of those that share its latest sequence. */
+  function settleTies(rows: Batch): Indices {
+    const { keyOf, firstRows } = new KeyIndex(project(rows, keys).columns, rows.length)
+    if (latest.duplicates === 'first' || firstRows.length === rows.length) return firstRows
+    if (latest.duplicates === 'last') {
+      const lastRows = firstRows.slice()
+      for (let row = 0; row < rows.length; row++) lastRows[keyOf[row]] = row
+      return lastRows
+    }
+    for (const [i, column] of project(rows, compared).columns.entries()) {
+      const compare = comparator(column, column)
+      const row = keyOf.findIndex((key, each) => compare(firstRows[key], each) !== 0)
+      if (row < 0) continue
+      const { text, key } = keyPlace(project(rows, keys), row)
+      const { name } = compared[i]
+      const message = `The key ${text} has two latest rows, at ${describeRow(project(rows, sequence), row)}, that differ in "${name}".`
+      const hint =
+        'In "latest", add a column to "sequenceBy" that tells them apart, or set "duplicates" to first or last.'
+      throw new LakemergeError('DUPLICATE_KEY', message, { hint, key })
+    }
+    return firstRows
+  }
+
+  async function* withoutNulls(): AsyncGenerator<Batch> {
+    const required = requiredColumns(latest, source.fields)
+    for await (const [batch, placeOf] of placedBatches(source)) {
+      for (const { field, code, problem } of required) {
+        const row = firstNull(project(batch, [field]).columns[0])
+        if (row < 0) continue
+        const remedy =
+          code === 'NULL_KEY' ? 'If null is a value of the key, set "nullKeys" in "latest".' : 'Mend the source.'
+        const hint = `${remedy} To set such rows aside, give the source a "quarantine".`
+        const place = placeOf(row)
+        throw new LakemergeError(code, `${problem} in ${rowWords(source, batch, row, place)}.`, {
+          hint,
+          ...place,
+          column: field.name,
+        })
+      }
+      yield project(batch, all)
+    }
+  }
+
+  async function* batches(): AsyncGenerator<Batch> {
+    const parts = ranked(run, all, withoutNulls(), {
+      partitionBy: (batch) => project(batch, keys).columns,
+      orderBy: (batch) => project(batch, sequence).columns,
+      directions: sequence.map(() => ({ descending: true, nullsFirst: false })),
+    })
+    for await (const { rows, ranks } of parts) {
+      const rank = ranks('rank')
+      const leading = takeRows(
+        rows,
+        rowsWhere(rows.length, (row) => rank[row] === 1),
+      )
+      const kept = settleTies(leading)
+      yield kept.length === leading.length ? leading : takeRows(leading, kept)
+    }
+  }
+
+  return { ...source, batches }
+}
