@@ -17,6 +17,10 @@ const SHARES = {
   rowChanges: 1 / 8,
   /** Rows that wait to fill a row group of a new file. */
   newFiles: 1 / 16,
+  /** Each of the rows of the tables that a source looks up in, and its own rows that wait for them. */
+  lookups: 1 / 8,
+  /** DuckDB, while it runs a source's query. */
+  query: 1 / 3,
   /** Rows that wait to be written to the quarantine. */
   quarantine: 1 / 32,
   /** Rows to be sorted, of which a joined copy and a sorted copy are made. */

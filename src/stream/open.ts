@@ -5,6 +5,7 @@ import type { Run } from '../run/run.js'
 import { StreamCheckpoint } from './checkpoint/checkpoint.js'
 import { defineTableSource } from './delta/table-source.js'
 import { defineFileSource } from './files/define.js'
+import { followedSource } from './query.js'
 import { checkpointLocation, checkStreamable, onlyPath, type StreamJobSpec } from './rules.js'
 import type { SourceSetting } from './source.js'
 import { type Planner, Stream } from './stream.js'
@@ -19,7 +20,8 @@ interface StreamSetting {
   readonly dryRun: boolean
 }
 
-export async function openStream({ run, spec, storage, planner, warn, dryRun }: StreamSetting): Promise<Stream> {
+export async function openStream({ run, spec: job, storage, planner, warn, dryRun }: StreamSetting): Promise<Stream> {
+  const spec = { ...job, source: followedSource(job.source) }
   checkStreamable(spec)
   const path = onlyPath(spec)
   const setting: SourceSetting = { run, spec, path, storage, warn }

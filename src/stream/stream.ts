@@ -25,6 +25,7 @@ import type { StreamCheckpoint } from './checkpoint/checkpoint.js'
 import type { Advance, BatchEntry } from './checkpoint/records.js'
 import { mayLoadFromStart } from './lost-checkpoint.js'
 import { pause } from './pause.js'
+import { openBatch } from './query.js'
 import { followRestores } from './restores.js'
 import { isScd, onlyPath, type StreamJobSpec } from './rules.js'
 import type { Candidate, Origin, StreamBatch, StreamSource } from './source.js'
@@ -190,13 +191,13 @@ export class Stream {
   }
 
   async #withPlan<T>(tx: Transaction, batch: StreamBatch, use: (plan: Plan) => Promise<T>): Promise<Reported<T>> {
-    const { operation } = this.spec
-    const spec = isScd(operation)
-      ? { ...this.spec, operation: { ...operation, effectiveAt: batch.effectiveAt } }
-      : this.spec
+    const { operation, source } = this.spec
+    const job = { ...this.spec, source: source.queriedBy?.source ?? source }
+    const spec = isScd(operation) ? { ...job, operation: { ...operation, effectiveAt: batch.effectiveAt } } : job
     let opened: OpenSource | undefined
     const open: StreamBatch['open'] = async (uses) => {
-      opened = await batch.open(uses)
+      await opened?.close()
+      opened = await openBatch(tx.run, source, batch, uses, this.checkpoint.dryRun)
       return opened
     }
     try {

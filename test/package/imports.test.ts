@@ -7,7 +7,7 @@ import { projectText, ROOT } from '../support/project.js'
 /** Each may import those before it. */
 const LAYERS = [
   'dsl',
-  ...'storage columns run parquet evaluate log table sources merge scd typing guards stream spark testing api index.ts worker.ts cli'
+  ...'storage columns run parquet evaluate log table sources merge scd lookup typing guards stream spark testing api index.ts worker.ts cli'
     .split(' ')
     .map((name) => `src/${name}`),
 ]

@@ -21,6 +21,8 @@ const NULL_TESTS = ['isnull', 'isnotnull']
  */
 export function storesRescuedData({ source, operation, options }: Spec, table: readonly Field[] | undefined): boolean {
   const isIt = (name: string | undefined): boolean => sameName(name ?? '', RESCUED_DATA)
+  // What a query does with the column is not known.
+  if (source.queriedBy) return false
   const { select = ['*'] } = source
   if (select.some((entry) => entry !== '*' && isIt(plainColumn(entry.value)))) return true
   if (!select.includes('*')) return false
@@ -55,11 +57,14 @@ export function guardRescued(input: OpenSource, spec: Spec): OpenSource {
 
 /** The paths in the input that conditions, keys and sequences read, directly or through `select`. */
 function decidingPaths({ source, operation }: Spec): Path[] {
-  const paths = pathsIn(source.where)
+  const lookedUpBy = (source.lookup ?? []).flatMap(({ on, validAt }) => [...on.map(({ value }) => value), validAt])
+  const paths = [source.where, ...lookedUpBy].flatMap(pathsIn)
   if (isScd(operation)) {
     paths.push(...[...operation.keys, ...operation.sequenceBy].map((name) => [name]))
     paths.push(...pathsIn(operation.deleteWhen).flatMap((path) => readings(path, 'source')))
   } else if (operation.kind === 'merge') {
+    const { keys = [], sequenceBy = [] } = operation.latest ?? {}
+    paths.push(...[...keys, ...sequenceBy].map((name) => [name]))
     const conditions = [...operation.whenMatched, ...operation.whenNotMatched].map(({ when }) => when)
     paths.push(
       ...[operation.on, ...conditions].flatMap(pathsIn).flatMap((path) => readings(path, operation.sourceAlias)),
