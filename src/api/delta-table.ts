@@ -26,7 +26,7 @@ import {
 import { Builder, type BuiltSpec } from './builders/builder.js'
 import { copyOfSpec } from './builders/copy.js'
 import { MergeChain } from './builders/merge-builder.js'
-import type { ColumnValues, MergeBuilder } from './builders/merge-steps.js'
+import type { ClauseKind, ColumnValues, MergeBuilder } from './builders/merge-steps.js'
 import { ScdChain } from './builders/scd-builder.js'
 import type { Scd1Builder, Scd2Builder, Scd3Builder } from './builders/scd-steps.js'
 import { refuseLoneRow, registerSource, type SourceInput } from './builders/source.js'
@@ -46,7 +46,15 @@ import type {
   VacuumOptions,
 } from './table/table-operations-options.js'
 import { newReader, type TableReader } from './table/table-reader.js'
-import type { CheckedRows, Mistaken, MistakesOf, ScdColumns, SchemaChange, UncheckedRows } from './typed-rows.js'
+import type {
+  CheckedRows,
+  MergeMistakesOf,
+  Mistaken,
+  MistakesOf,
+  ScdColumns,
+  SchemaChange,
+  UncheckedRows,
+} from './typed-rows.js'
 
 /**
  * A handle on a Delta table, which need not exist yet. It holds no state of the table: each operation starts from
@@ -107,15 +115,20 @@ export class DeltaTable<Row extends object = AnyRow> {
     return this.as(alias)
   }
 
+  /** With rows that do not fit `Row`, a merge that copies all columns cannot be run until `except` excuses them. */
+  merge<const Rows extends SourceInput>(
+    source: Mistaken<Row, Rows, MergeMistakesOf<Row, Rows>>,
+    on: ExpressionInput,
+  ): MergeBuilder<Row, ClauseKind, false, MergeMistakesOf<Row, Rows>>
   /**
    * Begins a MERGE. `on` says when a source row matches a row of the table.
    * @example await table.merge(rows, 'source.id = target.id').whenMatchedUpdateAll().whenNotMatchedInsertAll().execute()
    */
   merge(source: SourceInput, on: ExpressionInput): MergeBuilder<Row>
-  merge(source: SourceInput, on: ExpressionInput, extra?: unknown): MergeBuilder<Row> {
+  merge(source: SourceInput, on: ExpressionInput, extra?: unknown): unknown {
     refuseExtra(extra, 'merge()', "Options are steps of the builder, and aliases are given with .as('name').")
     const merge = { on, ...(this.#alias !== undefined && { targetAlias: this.#alias }) }
-    return new MergeChain(this.#spec(source, { merge })).createIfMissing(false) as unknown as MergeBuilder<Row>
+    return new MergeChain(this.#spec(source, { merge })).createIfMissing(false)
   }
 
   /** With rows that do not fit `Row`, the load cannot be run until `except` or `withSchemaEvolution` excuses them. */

@@ -1,15 +1,14 @@
 /**
- * The type of a spec that is passed to a call: one with no operation, or with two, does not compile. `JobSpec` itself
- * leaves all five optional, so that programs can extend it and build a spec in parts.
+ * The type of a spec that is passed to a call: one with two operations does not compile. One with none must, since that
+ * is the type of `{ ...base, [kind]: … }`, whose computed key the compiler drops. `JobSpec` itself allows any number, so
+ * that programs can extend it and build a spec in parts.
  */
 import type { JobSpec } from '../../dsl/spec/job-spec.js'
 
 type OperationKey = 'merge' | 'scd1' | 'scd2' | 'scd3' | 'write'
 
-type SpecWithOneOperation = {
-  [Key in OperationKey]: JobSpec & { readonly [Given in Key]: object } & {
-    readonly [Other in Exclude<OperationKey, Key>]?: undefined
-  }
+type AtMostOneOperation = {
+  [Key in OperationKey]: JobSpec & { readonly [Other in Exclude<OperationKey, Key>]?: undefined }
 }[OperationKey]
 
 /** `Operation` is inferred from the argument's operations, and `Computed` from its computed keys, as in `[kind]: …`. */
@@ -26,5 +25,5 @@ export type SpecArgument<Operation, Computed> = undefined extends Operation
   : symbol extends Operation
     ? InferredFrom<Operation, Computed>
     : [Computed] extends [never]
-      ? SpecWithOneOperation
+      ? AtMostOneOperation
       : JobSpec

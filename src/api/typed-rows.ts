@@ -55,8 +55,48 @@ export type MistakesOf<Row, Source, Item = Objects<ItemOf<Source>>> = string ext
   ? never
   : (Misspelt<Row, Item> | (Item extends unknown ? Misfits<Row, Item> : never)) & SourceMistake
 
+type Rest<Text> = Text extends `${infer _First}${infer Others}` ? Others : never
+type Swapped<Text> = Text extends `${infer First}${infer Second}${infer Others}` ? `${Second}${First}${Others}` : never
+
+/** Whether one letter that is added, left out, changed or swapped with the next makes one name of the other. */
+type IsSlip<A, B> = A extends `${infer First}${infer Others}`
+  ? B extends `${First}${infer OthersOfB}`
+    ? IsSlip<Others, OthersOfB>
+    : [Extract<Others | Swapped<A>, B> | Extract<A | Others, Rest<B>>] extends [never]
+      ? false
+      : true
+  : '' extends Rest<B>
+    ? true
+    : false
+
+/** Those of the names that are a slip for one of the others. */
+type Slips<Names extends string, Others> = Names extends unknown
+  ? true extends IsSlip<Lowercase<Names>, Others>
+    ? Names
+    : never
+  : never
+
+type NotIn<Names extends string, Others extends string> = Names extends unknown
+  ? Lowercase<Names> extends Lowercase<Others>
+    ? never
+    : Names
+  : never
+
+/**
+ * As `MistakesOf`, for the clauses of a merge that copy all columns. Its source may have more columns than the table,
+ * and at the same time lack those that the table fills in. So a name counts as misspelt only if it is nearly a lacking one.
+ */
+export type MergeMistakesOf<Row, Source, Item = Objects<ItemOf<Source>>> = string extends keyof Row
+  ? never
+  : (
+      | `${Slips<NotIn<KeysOfAny<Item>, keyof Row & string>, Lowercase<NotIn<keyof Row & string, KeysOfAny<Item>>>>} is no column`
+      | (Item extends unknown ? Misfits<Row, Item> : never)
+    ) &
+      SourceMistake
+
 /** Fits a source only if it has mistakes. The overload that takes it gives a builder or a call that cannot be run. */
-export type Mistaken<Row, Source> = Source & ([MistakesOf<Row, Source>] extends [never] ? never : unknown)
+export type Mistaken<Row, Source, Mistakes = MistakesOf<Row, Source>> = Source &
+  ([Mistakes] extends [never] ? never : unknown)
 
 /** Fits a source only if it has no mistakes. */
 export type CheckedRows<Row, Source> = [Objects<ItemOf<Source>>] extends [never]

@@ -5,6 +5,7 @@ import {
   expr,
   type JobSpec,
   lit,
+  type MergeBuilder,
   planSpec,
   type Result,
   runSpec,
@@ -93,14 +94,12 @@ runSpec({ target: 't', source: table, scd2: { keys: ['id'], openEnd: new Date() 
 runSpec({ target: 't', source: 's.csv', scd1: { keys: ['id'], track: ['city'] } })
 
 const ends = { target: 't', source: 's.csv' }
-// @ts-expect-error a spec needs an operation
-runSpec({ target: 't', source: 's.csv' })
-// @ts-expect-error and has only one
+// @ts-expect-error a spec has only one operation
 runSpec({ target: 't', source: 's.csv', scd1: { keys: 'id' }, write: {} })
 // @ts-expect-error also when it is put together from parts
 planSpec({ ...ends, scd1: { keys: 'id' }, scd2: { keys: 'id' } })
 // @ts-expect-error for a stream too
-streamSpec(ends)
+streamSpec({ ...ends, scd1: { keys: 'id' }, write: {} })
 // @ts-expect-error no such key
 runSpec({ ...ends, write: {}, optoins: {} })
 // @ts-expect-error no such choice
@@ -125,6 +124,11 @@ runSpec({ ...(built as Omit<JobSpec, 'source'>), source: [] })
 runSpec({ ...ends, write: isFull ? { mode: 'overwrite' } : undefined, scd1: isFull ? undefined : { keys: 'id' } })
 runSpec({ ...ends, ...(isFull ? { write: {} } : { scd1: { keys: 'id' } }) })
 runSpec({ target: 't', source: 's.csv', [isFull ? 'scd1' : 'scd2']: { keys: 'id' } })
+declare const kind: 'scd1' | 'scd2'
+declare const anyKind: string
+runSpec({ ...ends, [kind]: { keys: 'id' } })
+planSpec({ ...ends, [anyKind]: { keys: 'id' } })
+streamSpec({ ...ends, stream: {}, [kind]: { keys: 'id' } })
 export const runAny = <Spec extends JobSpec>(spec: Spec): Promise<Result> => runSpec(spec)
 export const runner: (spec: JobSpec) => Promise<Result> = runSpec
 
@@ -166,6 +170,51 @@ const misspelt = table.scd2([{ id: 1, ctiy: 'Oslo', zip: '0150' }]).keys('id')
 // @ts-expect-error a misspelt column
 misspelt.execute()
 
+// A merge's source is checked as far as a clause copies it.
+const ON = 'source.id = target.id'
+const slipped = table.merge([{ id: 1, ctiy: 'Oslo', zip: '0150' }], ON)
+// @ts-expect-error a misspelt column
+slipped.whenMatchedUpdateAll().execute()
+// @ts-expect-error whichever clause copies it
+slipped.whenNotMatched().insertAll().whenMatchedDelete().plan()
+// @ts-expect-error a letter too few
+table
+  .merge([{ id: 1, city: 'Oslo', zi: '0150' }], ON)
+  .whenNotMatchedInsertAll()
+  .execute()
+// @ts-expect-error a letter too many
+table
+  .merge([{ id: 1, city: 'Oslo', zips: '0150' }], ON)
+  .whenMatched()
+  .updateAll()
+  .execute()
+// @ts-expect-error text that is no number
+table
+  .merge([{ ...ada, id: 'one' }], ON)
+  .whenMatchedUpdateAll()
+  .execute()
+slipped.whenMatchedUpdate({ set: { city: 'source.ctiy' } }).execute()
+slipped.whenMatchedUpdateAll({ except: ['ctiy', 'city'] }).execute()
+slipped.whenMatchedUpdateAll().withSchemaEvolution().execute()
+// The table may fill in the column that the source lacks.
+table
+  .merge([{ city: 'Oslo', ZIP: '0150', op: 'I' }], 'false')
+  .whenNotMatchedInsertAll()
+  .execute()
+export const upsert: MergeBuilder<Customer, 'whenNotMatchedBySource', true> = table
+  .merge([{ ...ada, op: 'U' }], ON)
+  .latest({ keys: 'id', sequenceBy: ['at', 'n'] })
+  .whenMatchedUpdateAll()
+  .whenNotMatchedInsertAll()
+
+table.write(Source.from('s.csv', { lookup: [{ table: untyped, on: ['id'], validAt: 'at', select: { zip: 'code' } }] }))
+table
+  .merge({ query: 'FROM a JOIN b USING (id)', from: { a: 'a.csv', b: untyped } }, ON)
+  .whenMatchedUpdateAll()
+  .execute()
+// @ts-expect-error no such choice
+Source.from('s.csv', { lookup: [{ table: 'd', on: ['id'], select: ['zip'], otherwise: 'skip' }] })
+
 // Generic code compiles as before.
 export const annotated: Scd2Builder<Customer> = table.scd2([ada])
 export async function loadAny<Row extends { id: number }>(
@@ -178,6 +227,8 @@ export async function loadAny<Row extends { id: number }>(
   await into.write(source, options)
   await into.write('s.csv')
   await untyped.write(rows)
+  await into.merge(rows, ON).whenMatchedUpdateAll().execute()
+  await untyped.merge(rows, ON).whenNotMatchedInsertAll().execute()
   await into.scd2(rows).keys('id').except('op').execute()
   await into.scd1(source).keys('id').execute()
   await untyped.scd2(rows).keys('id').execute()
