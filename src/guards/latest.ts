@@ -2,7 +2,7 @@
 import { LakemergeError } from '../../dsl/errors.js'
 import type { LatestSpec } from '../../dsl/spec/options/merge.js'
 import type { SourceSpec } from '../../dsl/spec/spec.js'
-import { type Batch, project, takeRows } from '../columns/batch.js'
+import { type Batch, project, sliceRows, takeRows } from '../columns/batch.js'
 import { firstNull, type Indices } from '../columns/column.js'
 import { describeRow } from '../columns/convert/plain.js'
 import { rowsWhere } from '../columns/indices.js'
@@ -16,7 +16,7 @@ import { isAmong, requireField } from '../scd/define/shape.js'
 import { keyPlace } from '../table/key-place.js'
 import type { OpenSource } from '../table/open-source.js'
 import { requiredColumns } from './key-errors.js'
-import { placedBatches, rowWords } from './places.js'
+import { MOST_FAULTS_SHOWN, placedBatches, placeWords, type RowPlace, rowWords } from './places.js'
 
 export function latestRows(run: Run, spec: SourceSpec, latest: LatestSpec, source: OpenSource): OpenSource {
   if (source.isBlank) return source
@@ -29,7 +29,7 @@ export function latestRows(run: Run, spec: SourceSpec, latest: LatestSpec, sourc
   const compared = source.fields.filter(({ name }) => !isAmong(name, ofTheRun))
 
   /** One row for each key, of those that share its latest sequence. */
-  function settleTies(rows: Batch): Indices {
+  async function settleTies(rows: Batch): Promise<Indices> {
     const { keyOf, firstRows } = new KeyIndex(project(rows, keys).columns, rows.length)
     if (latest.duplicates === 'first' || firstRows.length === rows.length) return firstRows
     if (latest.duplicates === 'last') {
@@ -40,15 +40,28 @@ export function latestRows(run: Run, spec: SourceSpec, latest: LatestSpec, sourc
     for (const [i, column] of project(rows, compared).columns.entries()) {
       const compare = comparator(column, column)
       const row = keyOf.findIndex((key, each) => compare(firstRows[key], each) !== 0)
-      if (row < 0) continue
-      const { text, key } = keyPlace(project(rows, keys), row)
-      const { name } = compared[i]
-      const message = `The key ${text} has two latest rows, at ${describeRow(project(rows, sequence), row)}, that differ in "${name}".`
-      const hint =
-        'In "latest", add a column to "sequenceBy" that tells them apart, or set "duplicates" to first or last.'
-      throw new LakemergeError('DUPLICATE_KEY', message, { hint, key })
+      if (row >= 0) throw await tieError(sliceRows(rows, row, row + 1), compared[i].name)
     }
     return firstRows
+  }
+
+  /** Ranked rows no longer know where they came from, so the source is read once more. */
+  async function tieError(tied: Batch, column: string): Promise<LakemergeError> {
+    const index = new KeyIndex(project(tied, [...keys, ...sequence]).columns, 1)
+    const places: RowPlace[] = []
+    for await (const [batch, placeOf] of placedBatches(source)) {
+      const found = index.find(project(batch, [...keys, ...sequence]).columns, batch.length)
+      for (const row of rowsWhere(batch.length, (each) => found[each] === 0).subarray(0, MOST_FAULTS_SHOWN))
+        places.push(placeOf(row))
+      if (places.length >= MOST_FAULTS_SHOWN) break
+    }
+    const { text, key } = keyPlace(project(tied, keys), 0)
+    const moment = describeRow(project(tied, sequence), 0)
+    const see = places.slice(0, MOST_FAULTS_SHOWN).map(placeWords).join('; ')
+    const message = `The key ${text} has latest rows, at ${moment}, that differ in "${column}". See ${see}.`
+    const hint =
+      'In "latest", add a column to "sequenceBy" that tells them apart, or set "duplicates" to first or last.'
+    return new LakemergeError('DUPLICATE_KEY', message, { hint, key, ...places[1] })
   }
 
   async function* withoutNulls(): AsyncGenerator<Batch> {
@@ -83,7 +96,7 @@ export function latestRows(run: Run, spec: SourceSpec, latest: LatestSpec, sourc
         rows,
         rowsWhere(rows.length, (row) => rank[row] === 1),
       )
-      const kept = settleTies(leading)
+      const kept = await settleTies(leading)
       yield kept.length === leading.length ? leading : takeRows(leading, kept)
     }
   }

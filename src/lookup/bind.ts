@@ -100,10 +100,10 @@ export function bindLookup(
   const keys = spec.on.map(bindKey)
   const outputs = spec.select.map(bindOutput)
   const read = outputs.flatMap(({ value }) => columnsOf(value)).filter(({ relation }) => relation === TABLE)
-  const { versions } = dimension
+  const { interval } = dimension
   return {
     keys,
-    moment: spec.validAt && versions && asMoment(bind(spec.validAt, sourceScope), versions.from.type, environment),
+    moment: spec.validAt && interval && asMoment(bind(spec.validAt, sourceScope), interval.from.type, environment),
     outputs,
     selected: ofTable.fields.filter(({ name }) => read.some((each) => each.name === name)),
   }

@@ -147,15 +147,15 @@ class LookupJoin {
 
   /** Such as `The table at customers has no version for id = 7 at 2026-03-01`. */
   #problem(count: 'no' | 'more than one', probe: Probe, row: number): string {
-    const { table, versions } = this.dimension
+    const { table, interval } = this.dimension
     const { moments } = probe
-    const noun = moments ? 'version' : versions ? 'current version' : 'row'
+    const noun = moments ? 'version' : interval ? 'current version' : 'row'
     const time = moments ? ` at ${describeValue(valueAt(moments, row), moments.type, this.run.timeZone)}` : ''
     return `The table at ${masked(table.location)} has ${count} ${noun} for ${describeRow(this.#keysOf(probe), row)}${time}`
   }
 
   #severalMatches({ origin }: SourceBatch, probe: Probe, row: number): LakemergeError {
-    const remedy = this.dimension.versions
+    const remedy = this.dimension.interval
       ? 'If it does, the versions overlap, and "lakemerge check" lists them.'
       : 'If the table holds versions, name their columns with "validFrom" and "validTo".'
     return new LakemergeError('MULTIPLE_MATCHES', `${this.#problem('more than one', probe, row)}.`, {

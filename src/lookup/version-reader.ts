@@ -4,11 +4,11 @@
  * is searched in blocks and let go.
  */
 import { type Field, isIntegral, sameType } from '../../dsl/types.js'
-import { type Batch, batchBytes, concatBatches, project, takeRows } from '../columns/batch.js'
+import { type Batch, batchBytes, columnNamed, concatBatches, project, takeRows } from '../columns/batch.js'
 import { castColumn } from '../columns/cast/cast.js'
 import { type Column, isNull, nullColumn } from '../columns/column.js'
 import { rowsWhere } from '../columns/indices.js'
-import { comparator } from '../columns/keys/compare.js'
+import { comparator, compareValues } from '../columns/keys/compare.js'
 import type { RangeFilter } from '../columns/range.js'
 import { concat, take } from '../columns/take.js'
 import { columnFrom } from '../columns/values.js'
@@ -17,9 +17,11 @@ import { keyFilter } from '../evaluate/key-filter.js'
 import type { AddFile } from '../log/actions/actions.js'
 import { mayMatch } from '../log/actions/statistics.js'
 import type { Run } from '../run/run.js'
+import type { Interval } from '../scd/define/shape.js'
+import { logicalEnd, logicalEnds } from '../scd/define/spelling.js'
 import { scanFiles } from '../table/read/scan.js'
 import type { BoundLookup } from './bind.js'
-import type { Dimension, Versions } from './dimension.js'
+import type { Dimension } from './dimension.js'
 import { type Probe, VersionIndex } from './version-index.js'
 
 export class VersionReader {
@@ -34,8 +36,12 @@ export class VersionReader {
     private readonly lookup: BoundLookup,
     private readonly budgetBytes: number,
   ) {
-    const { table, versions } = dimension
-    const needed = [...lookup.keys.map(({ column }) => column), ...(versions?.fields ?? []), ...lookup.selected]
+    const { table, interval } = dimension
+    const needed = [
+      ...lookup.keys.map(({ column }) => column),
+      ...(interval ? [interval.from, interval.to] : []),
+      ...lookup.selected,
+    ]
     this.#fields = table.fields.filter(({ name }) => needed.some((each) => each.name === name))
     this.#unread = table.files
   }
@@ -73,13 +79,13 @@ export class VersionReader {
 
   /** The rows that can match at all. */
   #candidates(batch: Batch): Batch {
-    const { versions, hasNullKeys } = this.dimension
+    const { interval, hasNullKeys } = this.dimension
     const keys = hasNullKeys ? [] : this.lookup.keys.map(({ column }) => column)
     const isDated = this.lookup.moment !== undefined
-    const required = project(batch, [...keys, ...(isDated && versions ? [versions.from] : [])]).columns.filter(
+    const required = project(batch, [...keys, ...(isDated && interval ? [interval.from] : [])]).columns.filter(
       ({ valid }) => valid !== null,
     )
-    const ends = isDated ? undefined : versions?.spansOf(batch).to
+    const ends = interval && !isDated ? logicalEnds(interval, batch) : undefined
     if (required.length === 0 && ends === undefined) return batch
     const rows = rowsWhere(
       batch.length,
@@ -92,7 +98,8 @@ export class VersionReader {
     const { keys, moment, selected } = this.lookup
     const rows = concatBatches(this.#fields, parts)
     const keyColumns = keys.map(({ ofTable }) => evaluate(ofTable, [rows, rows]))
-    const spans = moment && this.dimension.versions?.spansOf(rows)
+    const { interval } = this.dimension
+    const spans = moment && interval && { from: columnNamed(rows, interval.from.name), to: logicalEnds(interval, rows) }
     const compared = (column: Column): Column => castColumn(column, moment?.type ?? column.type, this.run)
     return new VersionIndex(
       keyColumns,
@@ -115,15 +122,16 @@ export class VersionReader {
       usable.map(({ path }) => path),
       usable.map(({ values }) => values),
     )
-    const { versions } = this.dimension
+    const { interval } = this.dimension
     const moments = this.lookup.moment && concat(probes.map((probe) => probe.moments as Column))
-    const isInTime = versions ? timeFilter(versions, moments) : () => true
+    const isInTime = interval ? timeFilter(interval, moments) : () => true
     return (rangeOf) => isInTime(rangeOf) && hasKey(rangeOf)
   }
 }
 
 /** Whether a range may hold a version that covers one of the moments, or without any an open one. */
-function timeFilter({ from, to, endsOf }: Versions, moments: Column | undefined): RangeFilter {
+function timeFilter(interval: Interval, moments: Column | undefined): RangeFilter {
+  const { from, to } = interval
   if (moments && !sameType(moments.type, from.type)) return () => true
   const extremes = moments && extremesOf(moments)
   const compareTo = (bound: Column, extreme: number): number => (extremes ? comparator(bound, extremes)(0, extreme) : 0)
@@ -131,8 +139,9 @@ function timeFilter({ from, to, endsOf }: Versions, moments: Column | undefined)
     const [{ min = null }, { max = null, nullCount }] = [rangeOf([from.name]), rangeOf([to.name])]
     if (min !== null && compareTo(columnFrom(from.type, [min]), 1) > 0) return false
     if (nullCount !== 0 || max === null) return true
-    const lastEnd = endsOf(max)
-    return isNull(lastEnd, 0) || compareTo(lastEnd, 0) > 0
+    // A bound need not occur, and may lie beyond the open end.
+    if (interval.openEnd !== null && compareValues(max, interval.openEnd) >= 0) return true
+    return compareTo(columnFrom(to.type, [logicalEnd(interval, max)]), 0) > 0
   }
 }
 

@@ -177,22 +177,15 @@ const slipped = table.merge([{ id: 1, ctiy: 'Oslo', zip: '0150' }], ON)
 slipped.whenMatchedUpdateAll().execute()
 // @ts-expect-error whichever clause copies it
 slipped.whenNotMatched().insertAll().whenMatchedDelete().plan()
+const tooShort = table.merge([{ id: 1, city: 'Oslo', zi: '0150' }], ON)
 // @ts-expect-error a letter too few
-table
-  .merge([{ id: 1, city: 'Oslo', zi: '0150' }], ON)
-  .whenNotMatchedInsertAll()
-  .execute()
+tooShort.whenNotMatchedInsertAll().execute()
+const tooLong = table.merge([{ id: 1, city: 'Oslo', zips: '0150' }], ON)
 // @ts-expect-error a letter too many
-table
-  .merge([{ id: 1, city: 'Oslo', zips: '0150' }], ON)
-  .whenMatched()
-  .updateAll()
-  .execute()
+tooLong.whenMatched().updateAll().execute()
+const unfit = table.merge([{ ...ada, id: 'one' }], ON)
 // @ts-expect-error text that is no number
-table
-  .merge([{ ...ada, id: 'one' }], ON)
-  .whenMatchedUpdateAll()
-  .execute()
+unfit.whenMatchedUpdateAll().execute()
 slipped.whenMatchedUpdate({ set: { city: 'source.ctiy' } }).execute()
 slipped.whenMatchedUpdateAll({ except: ['ctiy', 'city'] }).execute()
 slipped.whenMatchedUpdateAll().withSchemaEvolution().execute()
