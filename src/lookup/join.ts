@@ -38,6 +38,8 @@ const FIRST_WINDOW_ROWS = 2 ** 17
 const NO_ROWS = new Int32Array(0)
 
 export async function withLookups(tx: Transaction, spec: Spec, opened: OpenSource): Promise<OpenSource> {
+  // The columns that lookups read are too few to create a table from.
+  if (opened.isBlank && !(tx.snapshot ?? spec.target.schema ?? spec.source.select)) return { ...opened, fields: [] }
   let source = opened
   for (const [position, lookup] of (spec.source.lookup ?? []).entries()) {
     const path = ['source', 'lookup', position]

@@ -13,7 +13,7 @@ import type { StreamBatch } from './source.js'
 export function followedSource(source: SourceSpec): SourceSpec {
   if (!('query' in source.input)) return source
   const followed = chooseFollowed(source.input)
-  return { ...followed.source, queriedBy: { name: followed.name, source } }
+  return { ...followed.source, queriedBy: { name: followed.name, query: source.input.query, source } }
 }
 
 /** The rows that a job gets for a batch of the followed source. */

@@ -41,9 +41,9 @@ export async function usesOfJob(
 ): Promise<SourceUses> {
   const { operation, target, options, source } = job
   if (source?.queriedBy) {
-    const { name, source: query } = source.queriedBy
-    const ofQuery = inputUses(run, query, await usesOfJob(run, { ...job, source: query }, existing, untyped))
-    return (await import('../sources/query/uses.js')).usesOfQueried(ofQuery, name)
+    const { name, query, source: whole } = source.queriedBy
+    const ofResult = inputUses(run, whole, await usesOfJob(run, { ...job, source: whole }, existing, untyped))
+    return (await import('../sources/query/uses.js')).usesOfQueried(ofResult, query, name)
   }
   const table = tableOfJob(job, existing)
   const fields = withUntyped(table?.fields ?? target.schema ?? [], untyped)

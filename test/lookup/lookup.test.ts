@@ -80,7 +80,7 @@ describe('a row without a match', () => {
       file: at('f.csv'),
       line: 5,
       message: expect.stringContaining(
-        `The table at ${at('d')} has no version for id = 2 at 2026-01-20 in ${at('f.csv')}, line 5`,
+        `The table at ${at('d')} has no version for id = 2 at '2026-01-20' in ${at('f.csv')}, line 5`,
       ),
       hint: expect.stringContaining('"default"'),
     })
@@ -161,7 +161,7 @@ describe('columns', () => {
   test('an empty source loads nothing', async () => {
     const { table, lookup, find } = await withDimension({ 'f.csv': 'n,customer,at;1,1,2026-01-15' })
     const append = () => table.write(Source.from([], { lookup: lookup() }), { mode: 'append' })
-    expect(await append()).toMatchObject({ committed: false })
+    await expect(append()).rejects.toThrow('no columns')
     await find('f.csv')
     expect(await append()).toMatchObject({ inserted: 0 })
   })
@@ -197,7 +197,7 @@ test('only the files whose keys and intervals fit are read', async () => {
     table.write(Source.from([{ id }], { lookup: [{ table: dimension, on: ['id'], validAt, select: ['part'] }] }), {
       mode: 'append',
     })
-  await find(1, "DATE '2026-02-01'")
+  await find(1, "DATE '2026-02-02'")
   await find(2)
   await expect(find(1)).rejects.toThrow('part=1-3')
   expect(await lines('t', ['part'])).toEqual(['1-2', '2-3'])

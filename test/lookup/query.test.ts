@@ -173,12 +173,30 @@ describe('types', () => {
     })
   })
 
-  test('text is read as the column of its name stores it, unless the query has to mend it', async () => {
-    const { at, lines, table } = withFiles({ 'a.csv': 'code,price,qty;1.10,$3.50,2;1.1,$4,3' })
-    await table.create({ schema: 'code STRING, price DECIMAL(5,2), qty INT' })
-    const query = `SELECT code, replace(price, '$', '')::DECIMAL(5,2) AS price, qty FROM a`
-    await table.write({ query, from: { a: at('a.csv') } }, { mode: 'append' })
-    expect(await lines('t', ['code', 'price', 'qty'])).toEqual(['1.1 4.00 3', '1.10 3.50 2'])
+  test('text is read as the column of its name stores it', async () => {
+    const { at, lines, table } = withFiles({ 'a.csv': 'code,price,qty;1.10,0.10,2;1.1,4,3' })
+    await table.create({ schema: 'code STRING, price DECIMAL(18,2), qty INT' })
+    await table.write(
+      { query: 'SELECT * REPLACE (price * 3 AS price) FROM a', from: { a: at('a.csv') } },
+      { mode: 'append' },
+    )
+    expect(await lines('t', ['code', 'price', 'qty'])).toEqual(['1.1 12.00 3', '1.10 0.30 2'])
+  })
+
+  test('a column that the query names keeps the type of its first load, and so does its order of day and month', async () => {
+    const { at, lines, table } = withFiles({
+      '1.csv': 'day,n,note;30/04/2026,1.5,1',
+      '2.csv': 'day,n,note;01/05/2026,2,text',
+      '3.csv': 'day,n,note;01/05/2026,many,1',
+    })
+    const load = (file: string) =>
+      table.write(
+        { query: 'SELECT monthname(day) AS day, n::VARCHAR AS n FROM a', from: { a: at(file) } },
+        { mode: 'append' },
+      )
+    for (const file of ['1.csv', '2.csv']) expect(await load(file)).toMatchObject({ warnings: [] })
+    expect(await lines('t', ['day', 'n'])).toEqual(['April 1.5', 'May 2.0'])
+    await expect(load('3.csv')).rejects.toMatchObject({ file: at('3.csv'), line: 2 })
   })
 
   test('variables keep their types', async () => {

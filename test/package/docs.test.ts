@@ -7,7 +7,7 @@ import { lakemerge } from '../support/command-line.js'
 import { runPage } from '../support/doc-page.js'
 import { projectText, ROOT } from '../support/project.js'
 
-const PAGES = ['.', 'docs'].flatMap((folder) =>
+const PAGES = ['.', 'docs', 'docs/guides'].flatMap((folder) =>
   readdirSync(join(ROOT, folder)).flatMap((name) => (name.endsWith('.md') ? join(folder, name) : [])),
 )
 const RUNNABLE = /^```(js|ts|console|yaml)$/m

@@ -128,8 +128,8 @@ export interface SourceSpec extends Omit<ParsedOptions<typeof READING_OPTIONS>, 
     | { readonly data: object }
     | QueryInput
   readonly lookup?: readonly LookupSpec[]
-  /** Set on a source of `from` that a stream follows: its name there, and the source that has the query. */
-  readonly queriedBy?: { readonly name: string; readonly source: SourceSpec }
+  /** Set on a source of `from` that a stream follows: its name there, the query, and the source that has it. */
+  readonly queriedBy?: { readonly name: string; readonly query: string; readonly source: SourceSpec }
 }
 
 export function isAutoLoader(source: SourceSpec): boolean {

@@ -48,7 +48,7 @@ export async function openQuery(
   }
   try {
     for (const named of from) {
-      sources.push(await openNamed(named, usesOfQueried(uses, named.name)))
+      sources.push(await openNamed(named, usesOfQueried(uses, query, named.name)))
       await createTable(database, named.name, sources[sources.length - 1])
     }
     // A mistake in the query shows before any row is copied.
