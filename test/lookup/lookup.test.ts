@@ -161,7 +161,7 @@ describe('columns', () => {
   test('an empty source loads nothing', async () => {
     const { table, lookup, find } = await withDimension({ 'f.csv': 'n,customer,at;1,1,2026-01-15' })
     const append = () => table.write(Source.from([], { lookup: lookup() }), { mode: 'append' })
-    await expect(append()).rejects.toThrow('no columns')
+    await expect(append()).rejects.toThrow('at least one column')
     await find('f.csv')
     expect(await append()).toMatchObject({ inserted: 0 })
   })
