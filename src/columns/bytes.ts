@@ -40,6 +40,20 @@ export function compareBytes(a: DataView, x: number, b: DataView, y: number, len
   return 0
 }
 
+let closedPort: InstanceType<typeof MessageChannel>['port1'] | undefined
+
+/**
+ * Frees buffers that nothing else uses, and leaves them empty. The collector would let about 64 MiB of them pile up on
+ * each thread, whereas memory that is freed at once serves the next buffer. What is sent to a closed port is dropped.
+ */
+export function release(buffers: Iterable<ArrayBuffer>): void {
+  if (closedPort === undefined) {
+    closedPort = new MessageChannel().port1
+    closedPort.close()
+  }
+  closedPort.postMessage(undefined, [...buffers])
+}
+
 /** The parts end to end, in a buffer of their own. */
 export function joinBytes(parts: readonly Uint8Array[]): Uint8Array {
   const joined = new Uint8Array(Buffer.allocUnsafeSlow(parts.reduce((sum, part) => sum + part.length, 0)).buffer)

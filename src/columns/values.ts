@@ -122,6 +122,8 @@ function fixedFrom(type: DataType, values: readonly Value[], valid: Uint8Array |
 }
 
 function bytesFrom(type: DataType, values: readonly Value[], valid: Uint8Array | null): BytesColumn {
+  if (values.length > 1 && valid === null && values.every((value) => value === values[0]))
+    return constantColumn(type, values[0], values.length) as BytesColumn
   const offsets = new Int32Array(values.length + 1)
   let size = 0
   for (let row = 0; row < values.length; row++) {

@@ -5,6 +5,7 @@ import { join } from 'node:path'
 import { deserialize, serialize } from 'node:v8'
 import { LakemergeError, messageOf } from '../../dsl/errors.js'
 import { type Batch, batchBytes } from '../columns/batch.js'
+import { release } from '../columns/bytes.js'
 import { trimmed } from '../columns/take.js'
 
 interface Spilled extends Omit<Batch, 'columns'> {
@@ -12,32 +13,55 @@ interface Spilled extends Omit<Batch, 'columns'> {
   readonly size: number
 }
 
+/** Batches that are read back once, in order, lose little by waiting in a temporary file. So few are held. */
+const MOST_BYTES_IN_PASSING = 48 * 1024 ** 2
+
 /** Keeps batches in memory up to a budget, and in a temporary file beyond it. */
 export class BatchStore {
+  /** Whether it has been given more than it likes to hold. */
+  isOverfull = false
   readonly #entries: (Batch | Spilled)[] = []
-  #bytesFree: number
+  #heldBytes = 0
   #file: Promise<FileHandle> | undefined
   #fileSize = 0
 
-  constructor(budgetBytes: number) {
-    this.#bytesFree = budgetBytes
+  /** Beyond `preferredBytes`, batches stay in memory only if the temporary file fails. */
+  constructor(
+    private readonly budgetBytes: number,
+    private readonly preferredBytes: number = budgetBytes,
+  ) {}
+
+  static readInOrder(budgetBytes: number): BatchStore {
+    return new BatchStore(budgetBytes, Math.min(budgetBytes, MOST_BYTES_IN_PASSING))
   }
 
   /** Gives the id by which `get` returns the batch. Ids count from 0. */
   async add(batch: Batch): Promise<number> {
     const bytes = batchBytes(batch)
-    if (bytes <= this.#bytesFree) {
-      this.#bytesFree -= bytes
-      return this.#entries.push(batch) - 1
+    const id = this.#entries.push(batch) - 1
+    if (this.#heldBytes + bytes > this.preferredBytes) {
+      this.isOverfull = true
+      try {
+        this.#entries[id] = await this.#spill(batch)
+        return id
+      } catch (error) {
+        if (this.#heldBytes + bytes > this.budgetBytes) throw error
+      }
     }
-    const content = serialize(batch.columns.map(trimmed))
+    this.#heldBytes += bytes
+    return id
+  }
+
+  async #spill({ fields, columns, length }: Batch): Promise<Spilled> {
+    const content = serialize(columns.map(trimmed))
     const start = this.#fileSize
     this.#fileSize += content.length
-    const id = this.#entries.push({ fields: batch.fields, length: batch.length, start, size: content.length }) - 1
     await this.#transfer(content, async (file, at) => {
       return (await file.write(content, at, content.length - at, start + at)).bytesWritten
     })
-    return id
+    const size = content.length
+    release([content.buffer as ArrayBuffer])
+    return { fields, length, start, size }
   }
 
   async get(id: number): Promise<Batch> {

@@ -9,12 +9,16 @@ const SHARES = {
   source: 1 / 8,
   /** One part of a source, cut by key. Its index, its changes and the scan of the table need room beside it. */
   keyPartition: 1 / 5,
+  /** A first load's rows, until it is known which keys come twice. */
+  orderedPartitions: 1 / 8,
   /** Each of a snapshot's keys, its rows that wait to be compared with the table's, and those that differ. */
   snapshot: 1 / 6,
   /** The keys that a snapshot lacks. */
   missingKeys: 1 / 16,
-  /** Inserts, updates and deletes that wait for the writer. */
-  rowChanges: 1 / 8,
+  /** Updated rows that wait for the writer. */
+  updates: 1 / 8,
+  /** New rows that wait for the writer. */
+  inserts: 1 / 16,
   /** Rows that wait to fill a row group of a new file. */
   newFiles: 1 / 16,
   /** Each of the rows of the tables that a source looks up in, and its own rows that wait for them. */

@@ -20,6 +20,7 @@ import type { Batch } from '../columns/batch.js'
 import type { Transaction } from '../log/transaction.js'
 import { MergeMeter, mergeMetrics } from '../merge/record.js'
 import { partitionByKey } from '../run/key-partitions.js'
+import { partitionInOrder } from '../run/ordered-partitions.js'
 import { RowChanges } from '../table/changes/row-changes.js'
 import type { OpenSource } from '../table/open-source.js'
 import type { Plan } from '../table/plan.js'
@@ -64,9 +65,9 @@ export async function planScd(tx: Transaction, source: OpenSource, job: ScdJob):
 
     const read = (): AsyncIterable<Batch> => meter.watch(events.packed(time.moment))
     const packed = keys.packed(read, () => meter.sourceRows, scd.repeats)
-    for await (const { rows } of partitionByKey(tx.run, packedFields(layout), packed, (batch) =>
-      keyColumns(layout, batch),
-    ))
+    // Each partition looks its keys up in the table and the ledger. That is free in a first load, which can take small ones.
+    const partition = tx.snapshot?.files.length || ledger.files.length ? partitionByKey : partitionInOrder
+    for await (const { rows } of partition(tx.run, packedFields(layout), packed, (batch) => keyColumns(layout, batch)))
       await applyPartition(scd, rows)
 
     const hasRowChanges = changes.inserted + changes.updated + changes.deleted > 0

@@ -1,3 +1,4 @@
+import { release } from '../../columns/bytes.js'
 import type { FileInfo, Storage } from '../../storage/storage.js'
 
 /** A smaller file is written in one call. */
@@ -8,6 +9,7 @@ export class Output {
   size = 0
   #held: Uint8Array[] = []
   #heldBytes = 0
+  readonly #owned = new WeakSet<Uint8Array>()
   #state: 'open' | 'closed' | 'aborted' = 'open'
   #writing: Promise<FileInfo> | undefined
   #wakeReader: (() => void) | undefined
@@ -31,6 +33,12 @@ export class Output {
       })
     }
     if (this.#failure !== undefined) throw this.#failure.error
+  }
+
+  /** As `write`, for bytes whose buffer nothing else uses. It is freed once they are written. */
+  take(bytes: Uint8Array): Promise<void> {
+    this.#owned.add(bytes)
+    return this.write(bytes)
   }
 
   close(): Promise<FileInfo> {
@@ -62,7 +70,10 @@ export class Output {
         const pieces = this.#held.splice(0)
         this.#heldBytes = 0
         this.#wakeWriter?.()
-        yield* pieces
+        for (const piece of pieces) {
+          yield piece
+          if (this.#owned.has(piece)) release([piece.buffer as ArrayBuffer])
+        }
       } else if (this.#state === 'closed') {
         return
       } else {

@@ -113,21 +113,22 @@ export class RowChanges {
   /** Edited files are replaced, even where the table has deletion vectors. */
   replacesFiles = false
   readonly #store: BatchStore
-  readonly #insertIds: number[] = []
+  readonly #inserts: BatchStore
   readonly #streams: InsertStream[] = []
   readonly #edited = new Map<string, FileChanges>()
   readonly #dropped = new Map<string, AddFile>()
   readonly #rewritten = new Map<string, AddFile>()
 
   constructor(run: Run) {
-    this.#store = new BatchStore(memoryFor(run, 'rowChanges'))
+    this.#store = new BatchStore(memoryFor(run, 'updates'))
+    this.#inserts = BatchStore.readInOrder(memoryFor(run, 'inserts'))
   }
 
   /** Columns that the batch lacks get their generated, identity or default value, or else null. */
   async insert(batch: Batch): Promise<void> {
     if (batch.length === 0) return
     this.inserted += batch.length
-    this.#insertIds.push(await this.#store.add(batch))
+    await this.#inserts.add(batch)
   }
 
   /** Adds rows that are read only when they are written. That comes first, so `batches` may still call `deleteFile`. */
@@ -187,7 +188,7 @@ export class RowChanges {
 
   /** All rows to insert. To be read once, since streamed rows are counted as they pass. */
   async *inserts(): AsyncIterable<{ readonly batch: Batch; readonly inspect?: InsertStream['inspect'] }> {
-    for (const id of this.#insertIds) yield { batch: await this.#store.get(id) }
+    for await (const batch of this.#inserts) yield { batch }
     for (const { batches, inspect } of this.#streams) {
       for await (const batch of batches()) {
         this.inserted += batch.length
@@ -196,8 +197,8 @@ export class RowChanges {
     }
   }
 
-  close(): Promise<void> {
-    return this.#store.close()
+  async close(): Promise<void> {
+    await Promise.all([this.#store.close(), this.#inserts.close()])
   }
 
   /** Runs the work that collects changes. If it fails, no plan will close them. */
