@@ -13,6 +13,7 @@ import { type Batch, findColumn, project } from '../columns/batch.js'
 import type { BytesColumn } from '../columns/column.js'
 import { describeRow } from '../columns/convert/plain.js'
 import { hashRows } from '../columns/keys/hash.js'
+import { HashBitmap } from '../columns/keys/hash-bitmap.js'
 import { valueReader } from '../columns/values.js'
 import type { AddFile } from '../log/actions/actions.js'
 import { liveRowCount, mayMatch } from '../log/actions/statistics.js'
@@ -101,29 +102,6 @@ function foldedHashes({ columns, length }: Batch): Int32Array {
     }
   }
   return hashes
-}
-
-class HashBitmap {
-  readonly #shift: number
-  readonly #bytes: Uint8Array
-
-  /** With 64 bits for each hash, few meet by chance. */
-  constructor(count: number) {
-    const bits = Math.min(Math.ceil(Math.log2(count + 1)) + 6, 27)
-    this.#shift = 32 - bits
-    this.#bytes = new Uint8Array(2 ** bits / 8)
-  }
-
-  has(hash: number): boolean {
-    const bit = hash >>> this.#shift
-    return (this.#bytes[bit >>> 3] & (1 << (bit & 7))) !== 0
-  }
-
-  add(hash: number): true {
-    const bit = hash >>> this.#shift
-    this.#bytes[bit >>> 3] |= 1 << (bit & 7)
-    return true
-  }
 }
 
 /** Candidate keys, by their text in lower case and without surrounding space. The stored ones must come first. */

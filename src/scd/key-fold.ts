@@ -15,6 +15,7 @@ import type { Resumption } from './fold/steps.js'
 import { Folder } from './fold/steps.js'
 import type { Entries } from './ledger/format.js'
 import { holdsStatesToUndo } from './ledger/upgrade.js'
+import { firstEvents } from './match/first-events.js'
 import type { StoredRows } from './match/stored-rows.js'
 import { Doubts } from './place/doubts.js'
 import { KeyFaults } from './place/faults.js'
@@ -106,13 +107,15 @@ export class KeyFold {
     const rows: RowState[] = []
     const starts = new Int32Array(keys.length + 1)
     const isLacked = new Uint8Array(keys.length)
-    const isPlain = this.#plainEvents()
+    const isWorthIt = keys.length >= thresholds.fewestKeysForFirstRows && !this.#resuming
+    const first = isWorthIt ? firstEvents(scd, this.range.events) : undefined
     for (let key = 0; key < keys.length; key++) {
       const event = eventStarts[key]
       const isNew = stored.starts[key] === stored.starts[key + 1] && entryStarts[key] === entryStarts[key + 1]
-      if (isNew && isPlain?.[event] === 1 && eventStarts[key + 1] === event + 1) {
+      if (isNew && first?.isPlain[event] === 1 && eventStarts[key + 1] === event + 1) {
         const from = scd.layout.interval ? event : NONE
         rows.push({ values: event, shown: event, from, to: NONE, previous: undefined, isFresh: true })
+        if (first.entriesOf) this.#ledgerChanges.set(key, first.entriesOf(event), [], true)
       } else {
         const batch = this.#batchOf(key)
         isLacked[key] = Number(batch.rows.length === 0 && scd.snapshots.arriving !== undefined)
@@ -130,15 +133,6 @@ export class KeyFold {
     if (added !== undefined) await scd.ledger.add(added)
     scd.hasNews ||= this.#ledgerChanges.hasNews
     return this.#ledgerChanges.removed
-  }
-
-  /** 1 for each event that, as the only fact of its key, is its row and needs no entry. This speeds up a first load. */
-  #plainEvents(): Uint8Array | undefined {
-    const { repeats, keepsEntries } = this.scd
-    const isWorthIt = this.range.keys.length >= thresholds.fewestKeysForFirstRows
-    return isWorthIt && !this.#resuming && (!keepsEntries || repeats?.showsFirstEvent)
-      ? repeats?.candidates(this.range.events)
-      : undefined
   }
 
   #fold(key: number, batch: KeyBatch): RowState[] {

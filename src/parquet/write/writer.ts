@@ -171,7 +171,7 @@ export class ParquetWriter {
         const { bytes, ...details } = chunk
         const place = { start: this.#output.size, size: bytes.length, dictionarySize: dictionarySize(chunk) }
         chunks.push({ ...details, ...place, indexRanges: { chunkStart: place.start } })
-        await this.#output.write(bytes)
+        await this.#output.take(bytes)
       }
     }
     for (const chunk of chunks) {

@@ -83,7 +83,7 @@ export class LedgerChanges {
     const { columns } = this
     const added = this.#added
     if (added.length === 0) return undefined
-    const numbers = (number: (entry: NewEntry) => number): Indices => Int32Array.from(added, number)
+    const numbers = (number: (entry: NewEntry) => number): Indices => new Int32Array(added.map(number))
     const values = (value: (step: Step) => Value): Value[] => added.map(({ step }) => value(step))
     const spellings = new Map<ColumnSet, string>()
     const spell = (gaps: ColumnSet): string => {
