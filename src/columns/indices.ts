@@ -45,6 +45,12 @@ export function hasGaps(rows: Indices): boolean {
   return bits < 0
 }
 
+/** Whether they are 0, 1, 2 and so on. */
+export function isEveryRow(rows: Indices): boolean {
+  for (let i = 0; i < rows.length; i++) if (rows[i] !== i) return false
+  return true
+}
+
 export function isAscending(positions: Indices): boolean {
   for (let i = 1; i < positions.length; i++) if (positions[i] < positions[i - 1]) return false
   return true

@@ -17,13 +17,14 @@ import {
   structColumn,
   wordsOf,
 } from './column.js'
-import { hasGaps } from './indices.js'
+import { hasGaps, isEveryRow } from './indices.js'
 
 /** Offsets have 32 bits. */
 export const MAX_COLUMN_BYTES = 2 ** 31 - 1
 
 /** The given rows, in the given order. An index of -1 yields a null. */
 export function take(column: Column, rows: Indices): Column {
+  if (rows.length === column.length && isEveryRow(rows)) return column
   const valid = takeValidity(column.valid, rows)
   switch (column.layout) {
     case 'fixed':
@@ -131,17 +132,23 @@ export function slice(column: Column, start: number, end: number): Column {
   }
 }
 
-/** The same rows, in buffers that hold nothing else. Sending a slice to a worker would copy all of its parent. */
-export function trimmed(column: Column): Column {
-  const valid = column.valid && whole(column.valid)
-  if (column.layout === 'fixed') return { ...column, valid, values: whole(column.values) }
-  if (column.layout === 'struct') return { ...column, valid, children: column.children.map(trimmed) }
+/** The same rows, in arrays that hold no others. Each array goes through `keep`. */
+export function narrowed(column: Column, keep = <View extends FixedValues>(view: View): View => view): Column {
+  const valid = column.valid && keep(column.valid)
+  if (column.layout === 'fixed') return { ...column, valid, values: keep(column.values) }
+  if (column.layout === 'struct')
+    return { ...column, valid, children: column.children.map((child) => narrowed(child, keep)) }
   const start = column.offsets[0]
   const end = column.offsets[column.length]
-  const offsets = start === 0 ? whole(column.offsets) : column.offsets.map((offset) => offset - start)
+  const offsets = start === 0 ? keep(column.offsets) : concatOffsets([column], column.length)
   return column.layout === 'bytes'
-    ? { ...column, valid, offsets, bytes: whole(column.bytes.subarray(start, end)) }
-    : { ...column, valid, offsets, items: trimmed(slice(column.items, start, end)) }
+    ? { ...column, valid, offsets, bytes: keep(column.bytes.subarray(start, end)) }
+    : { ...column, valid, offsets, items: narrowed(slice(column.items, start, end), keep) }
+}
+
+/** The same rows, in buffers that hold nothing else. Sending a slice to a worker would copy all of its parent. */
+export function trimmed(column: Column): Column {
+  return narrowed(column, whole)
 }
 
 function whole<View extends FixedValues>(view: View): View {

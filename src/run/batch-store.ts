@@ -2,11 +2,9 @@ import { randomUUID } from 'node:crypto'
 import { type FileHandle, open, unlink } from 'node:fs/promises'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
-import { deserialize, serialize } from 'node:v8'
 import { LakemergeError, messageOf } from '../../dsl/errors.js'
 import { type Batch, batchBytes } from '../columns/batch.js'
-import { release } from '../columns/bytes.js'
-import { trimmed } from '../columns/take.js'
+import { fromWire, toWire } from '../columns/wire.js'
 
 interface Spilled extends Omit<Batch, 'columns'> {
   readonly start: number
@@ -14,7 +12,9 @@ interface Spilled extends Omit<Batch, 'columns'> {
 }
 
 /** Batches that are read back once, in order, lose little by waiting in a temporary file. So few are held. */
-const MOST_BYTES_IN_PASSING = 48 * 1024 ** 2
+const MOST_BYTES_IN_PASSING = 32 * 1024 ** 2
+/** One read or write call takes under 2 GiB. */
+const LARGEST_TRANSFER = 2 ** 30
 
 /** Keeps batches in memory up to a budget, and in a temporary file beyond it. */
 export class BatchStore {
@@ -53,25 +53,19 @@ export class BatchStore {
   }
 
   async #spill({ fields, columns, length }: Batch): Promise<Spilled> {
-    const content = serialize(columns.map(trimmed))
-    const start = this.#fileSize
-    this.#fileSize += content.length
-    await this.#transfer(content, async (file, at) => {
-      return (await file.write(content, at, content.length - at, start + at)).bytesWritten
-    })
-    const size = content.length
-    release([content.buffer as ArrayBuffer])
-    return { fields, length, start, size }
+    const parts = toWire(columns)
+    const entry = { fields, length, start: this.#fileSize, size: parts.reduce((sum, part) => sum + part.length, 0) }
+    this.#fileSize += entry.size
+    await this.#transfer(parts, entry, async (file, rest, at) => (await file.writev(rest, at)).bytesWritten)
+    return entry
   }
 
   async get(id: number): Promise<Batch> {
     const entry = this.#entries[id]
     if ('columns' in entry) return entry
     const content = Buffer.allocUnsafeSlow(entry.size)
-    await this.#transfer(content, async (file, at) => {
-      return (await file.read(content, at, content.length - at, entry.start + at)).bytesRead
-    })
-    return { fields: entry.fields, length: entry.length, columns: deserialize(content) }
+    await this.#transfer([content], entry, async (file, rest, at) => (await file.readv(rest, at)).bytesRead)
+    return { fields: entry.fields, length: entry.length, columns: fromWire(content.buffer) }
   }
 
   async *[Symbol.asyncIterator](): AsyncIterator<Batch> {
@@ -85,15 +79,19 @@ export class BatchStore {
     await file?.then((handle) => handle.close()).catch(() => {})
   }
 
-  /** Repeats a read or write until all of `content` has been moved. */
-  async #transfer(content: Uint8Array, move: (file: FileHandle, at: number) => Promise<number>): Promise<void> {
+  /** Repeats a read or write until all of `parts` have been moved. */
+  async #transfer(
+    parts: Uint8Array[],
+    { start, size }: Spilled,
+    move: (file: FileHandle, rest: Uint8Array[], position: number) => Promise<number>,
+  ): Promise<void> {
     try {
       this.#file ??= openNameless()
       const file = await this.#file
-      for (let at = 0; at < content.length; ) {
-        const moved = await move(file, at)
+      for (let done = 0; done < size; ) {
+        const moved = await move(file, partsWithin(parts, done, done + LARGEST_TRANSFER), start + done)
         if (moved === 0) throw new Error('the file ended early')
-        at += moved
+        done += moved
       }
     } catch (cause) {
       throw new LakemergeError('STORAGE_FAILED', `A temporary file in ${tmpdir()} failed: ${messageOf(cause)}`, {
@@ -102,6 +100,16 @@ export class BatchStore {
       })
     }
   }
+}
+
+/** Bytes `start` up to `end` of parts that lie end to end. */
+function partsWithin(parts: readonly Uint8Array[], start: number, end: number): Uint8Array[] {
+  let next = 0
+  return parts.flatMap((part) => {
+    const at = next
+    next += part.length
+    return next > start && at < end ? [part.subarray(Math.max(0, start - at), end - at)] : []
+  })
 }
 
 /** The name is removed at once, so that the system frees the file on any exit, even a kill. */
