@@ -44,7 +44,10 @@ export interface Storage {
   stat(location: string): Promise<FileInfo | undefined>
   /** Files only, in no promised order. A folder that does not exist is empty. */
   list(folder: string, options?: ListOptions): AsyncIterable<FileInfo>
-  /** Creates or replaces a file. It appears whole or not at all, and is durable on return. */
+  /**
+   * Creates or replaces a file. It appears whole or not at all, and is durable on return. A piece of a stream may be
+   * freed once the next is asked for.
+   */
   write(location: string, content: Uint8Array | AsyncIterable<Uint8Array>): Promise<FileInfo>
   /** As `write`, but answers false if the file exists. Of racing callers exactly one wins. */
   writeIfAbsent(location: string, content: Uint8Array): Promise<boolean>

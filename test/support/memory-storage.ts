@@ -34,7 +34,7 @@ export class MemoryStorage implements Storage {
 
   async write(location: string, content: Uint8Array | AsyncIterable<Uint8Array>) {
     const parts: Uint8Array[] = []
-    for await (const part of content instanceof Uint8Array ? [content] : content) parts.push(part)
+    for await (const part of content instanceof Uint8Array ? [content] : content) parts.push(Buffer.from(part))
     this.files.set(location, { bytes: Buffer.concat(parts), modified: Date.now() })
     return (await this.stat(location))!
   }
