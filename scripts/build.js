@@ -1,38 +1,22 @@
-// Bundles the package into dist/. Node spends about 2 ms on each module that it loads, so the usual run loads few.
-import { execFileSync } from 'node:child_process'
-import { chmod, readdir, readFile, rm, writeFile } from 'node:fs/promises'
-import { createRequire } from 'node:module'
-import { dirname, join } from 'node:path'
-import { fileURLToPath, pathToFileURL } from 'node:url'
-import { build } from 'rolldown'
+// Builds the package in dist/. The header of loader/loader.ts says how its files load, and why.
+import { chmod, mkdir, readdir, readFile, rm, writeFile } from 'node:fs/promises'
+import { join } from 'node:path'
+import { pathToFileURL } from 'node:url'
+import { bundle, DIST, INSTALLED, inputs, PEERS, ROOT } from './build/bundle.js'
+import { asCommonJs } from './build/common-js.js'
+import { buildRequiredPackages, requiringPackages } from './build/packages.js'
+import { buildTypes } from './build/types.js'
 import './build-kernels.js'
 
-const root = fileURLToPath(new URL('..', import.meta.url))
-const dist = join(root, process.argv[2] ?? 'dist')
-const { dependencies, peerDependencies } = JSON.parse(await readFile(join(root, 'package.json'), 'utf8'))
-
-/** What most runs load. The other packages are loaded on demand, and some have files beside their code. */
-const BUNDLED = [
-  '@date-fns/tz',
-  'chevrotain',
-  'commander',
-  'fastest-levenshtein',
-  'hyparquet',
-  'hyparquet-writer',
-  'lossless-json',
-  'picocolors',
-  'picomatch',
-  'yaml',
-  'zod',
-]
-
-const external = Object.keys({ ...dependencies, ...peerDependencies }).filter((name) => !BUNDLED.includes(name))
-
-/** A group takes along what it imports, unless an earlier group has that. The bundler splits the rest as it sees fit. */
+/**
+ * Each file costs time to load, so the usual run loads few. A group takes along what it imports, unless an earlier group
+ * has that. The bundler splits the rest as it sees fit.
+ */
 const GROUPS = {
   start: [
     ...['api/run-spec', 'api/sql', 'api/stream-spec', 'api/arguments', 'api/builders/copy', 'storage/location'],
     ...['spec/path-options', 'spec/variables', 'printable', 'json', 'database-url'].map((name) => `../dsl/${name}`),
+    '../dsl/load-part',
   ],
   parser: ['../dsl/spec/expression', 'api/delta-table'],
   engine: ['api/jobs/dispatch', 'sources/formats/parquet/format'],
@@ -41,54 +25,72 @@ const GROUPS = {
 }
 const groups = Object.entries(GROUPS).map(([name, modules]) => ({
   name,
-  test: (id) => modules.some((each) => id === join(root, 'src', `${each}.ts`)),
+  test: (id) => modules.some((each) => id === join(ROOT, 'src', `${each}.ts`)),
 }))
 
-async function bundle(input, codeSplitting = false) {
-  const { output } = await build({
-    cwd: root,
-    input,
-    platform: 'node',
-    external: (id) => external.some((name) => id === name || id.startsWith(`${name}/`)),
-    transform: { target: 'node20' },
-    output: {
-      dir: dist,
-      codeSplitting,
-      comments: false,
-      // The maps name the source's files and lines, for `node --enable-source-maps`, and do not hold its text.
-      sourcemap: true,
-      sourcemapExcludeSources: true,
-      minify: 'dce-only',
-    },
+const ENTRIES = { index: 'src/index.ts', cli: 'src/cli/main.ts', testing: 'src/testing/index.ts' }
+
+/** Bundlers cannot take a native add-on, and fail on one that they find. */
+const NATIVE = ['@duckdb/node-api']
+
+const write = (name, text) => writeFile(join(DIST, name), text)
+
+async function buildChunks() {
+  const imported = new Set()
+  const chunks = await bundle(
+    { ...ENTRIES, 'load-part': 'dsl/load-part.ts' },
+    { plugins: [requiringPackages, asCommonJs(imported)] },
+    { codeSplitting: { groups }, entryFileNames: '[name].cjs', chunkFileNames: '[name].cjs' },
+  )
+  for (const { name, exports } of chunks.filter((each) => each.isEntry && each.name in ENTRIES)) {
+    const load = `module.exports = loader.chunk('${name}.cjs') ?? require('./${name}.cjs')`
+    await write(`${name}.entry.cjs`, `const loader = require('./loader.cjs')\n${load}\n`)
+    const head = name === 'cli' ? '#!/usr/bin/env node\n' : ''
+    const named = `import entry from './${name}.entry.cjs'\nexport const { ${exports.join(', ')} } = entry\n`
+    await write(`${name}.js`, head + (exports.length > 0 ? named : `import './${name}.entry.cjs'\n`))
+  }
+  await chmod(join(DIST, 'cli.js'), 0o755)
+  return imported
+}
+
+async function buildLoader(imported) {
+  const entries = [...imported].sort().map((name) => {
+    // A bundler does not insist on a package whose import has a catch.
+    if (NATIVE.includes(name)) return `  '${name}': (name = '${name}') => import(/* webpackIgnore: true */ name),`
+    return `  '${name}': () => import('${name}')${PEERS.includes(name) ? '.catch((error) => Promise.reject(error))' : ''},`
   })
-  return output.flatMap(({ moduleIds }) => moduleIds)
+  const postFooter = `module.exports = new Loader(module, {\n${entries.join('\n')}\n})`
+  const output = { format: 'cjs', entryFileNames: '[name].cjs', postFooter, sourcemap: false }
+  await bundle({ loader: 'loader/loader.ts' }, {}, output)
+}
+
+async function buildJsonSchema() {
+  const module = join(DIST, 'json-schema.js')
+  await bundle({ 'json-schema': 'dsl/spec/json-schema.ts' }, {}, { sourcemap: false })
+  const { specJsonSchema } = await import(pathToFileURL(module))
+  await write('spec.schema.json', `${JSON.stringify(specJsonSchema(), null, 2)}\n`)
+  await rm(module)
 }
 
 /** Bundled code must travel with its licence. */
-async function licencesOf(inputs) {
-  const folders = new Set(inputs.flatMap((path) => /^.*node_modules\/(?:@[^/]+\/)?[^/]+/.exec(path) ?? []))
+async function licences() {
+  const folders = new Set([...inputs].flatMap((path) => /^[^\0]*node_modules\/(?:@[^/]+\/)?[^/]+/.exec(path) ?? []))
   const texts = []
   for (const folder of [...folders].sort()) {
     const { name, license } = JSON.parse(await readFile(join(folder, 'package.json'), 'utf8'))
-    const file = (await readdir(join(folder))).find((each) => /^licen[cs]e/i.test(each))
-    texts.push(`${name} (${license})\n\n${file ? await readFile(join(folder, file), 'utf8') : ''}`)
+    const files = (await readdir(folder)).filter((each) => /^(licen[cs]e|copying)/i.test(each))
+    const parts = await Promise.all(files.map((file) => readFile(join(folder, file), 'utf8')))
+    texts.push([`${name} (${license})`, ...parts].join('\n\n'))
   }
   return texts.join('\n\n')
 }
 
-await rm(dist, { recursive: true, force: true })
-const entries = { index: 'src/index.ts', cli: 'src/cli/main.ts', testing: 'src/testing/index.ts' }
-const inputs = await bundle(entries, { groups })
-await bundle({ worker: 'src/worker.ts' })
-await writeFile(join(dist, 'LICENSES.txt'), await licencesOf(inputs))
-await chmod(join(dist, 'cli.js'), 0o755)
-
-const schemaModule = join(dist, 'json-schema.js')
-await bundle({ 'json-schema': 'dsl/spec/json-schema.ts' })
-const { specJsonSchema } = await import(pathToFileURL(schemaModule))
-await writeFile(join(dist, 'spec.schema.json'), `${JSON.stringify(specJsonSchema(), null, 2)}\n`)
-await Promise.all([rm(schemaModule), rm(`${schemaModule}.map`)])
-
-const tsc = join(dirname(createRequire(import.meta.url).resolve('typescript/package.json')), 'bin/tsc')
-const declarations = ['--declaration', '--emitDeclarationOnly', '--noCheck', '--outDir', join(dist, 'types')]
-execFileSync(process.execPath, [tsc, ...declarations], { cwd: root, stdio: 'inherit' })
+await rm(DIST, { recursive: true, force: true })
+await mkdir(DIST, { recursive: true })
+await buildLoader(await buildChunks())
+// Tinypool imports the worker, which is therefore an ES module. It shares the required packages with the chunks.
+await bundle({ worker: 'src/worker.ts' }, { plugins: [requiringPackages] }, { polyfillRequire: true })
+await buildRequiredPackages()
+await buildJsonSchema()
+await write('LICENSES.txt', await licences())
+buildTypes([ENTRIES.index, ENTRIES.testing], INSTALLED)

@@ -1,4 +1,3 @@
-#!/usr/bin/env node
 import { runCli } from './program.js'
 
 const controller = new AbortController()
@@ -12,4 +11,8 @@ function stop(): void {
 process.on('SIGINT', stop).on('SIGTERM', stop)
 
 const { stdout, stderr, env } = process
-process.exitCode = await runCli(process.argv.slice(2), { stdout, stderr, env, signal: controller.signal })
+// Work that never ends, with nothing left to wait for, must not pass for a success.
+process.exitCode = 1
+runCli(process.argv.slice(2), { stdout, stderr, env, signal: controller.signal }).then((status) => {
+  process.exitCode = status
+})

@@ -3,8 +3,8 @@
  * the values mean: left to itself it would read INT96 as nanoseconds, and turn the year 9999 into 1816.
  */
 
-import { createRequire } from 'node:module'
 import type * as ParquetWasm from 'parquet-wasm/node'
+import { loadPart } from '../../../dsl/load-part.js'
 import { BINARY, BOOLEAN, INTEGER } from '../../../dsl/types.js'
 import { bytesColumn, type Column, fixedColumn, listColumn, structColumn } from '../../columns/column.js'
 import { ENCODING } from '../format/enums.js'
@@ -13,28 +13,15 @@ import { leavesOf, type Stored, type StoredLeaf } from '../format/stored.js'
 import { dictionarySize, intact, pagesOf } from '../pages/pages.js'
 import { evenColumn, rawWidth } from '../pages/raw.js'
 import { withoutHadoopLz4 } from './hadoop-lz4.js'
+import { newParquetWasm } from './wasm-instance.js'
 
 let loaded: typeof ParquetWasm | undefined
-
-/** Each load is a new instance, since one that has trapped may be in any state. */
-function load(): typeof ParquetWasm {
-  const require = createRequire(import.meta.url)
-  const path = require.resolve('parquet-wasm/node')
-  const known = require.cache[path]
-  delete require.cache[path]
-  try {
-    return require(path)
-  } finally {
-    if (known === undefined) delete require.cache[path]
-    else require.cache[path] = known
-  }
-}
 
 /** The column with raw leaves. A list's items are a struct of its children. Chunks are in the order of the leaves. */
 export function readWithWasm(stored: Stored, chunks: readonly LoadedChunk[], rowCount: number): Column {
   const widened = new Set(leavesOf(stored).filter((leaf, i) => hasIntegerDeltas(leaf, chunks[i])))
   const file = fileOf(bare(stored, widened), chunks, rowCount)
-  loaded ??= load()
+  loaded ??= loadPart('parquet-wasm', newParquetWasm)
   const wasm = loaded
   try {
     const arrays = wasm.readParquet(file, { batchSize: rowCount }).intoFFI()

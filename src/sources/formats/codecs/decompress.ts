@@ -4,12 +4,16 @@
  * than `limit` bytes.
  */
 import { brotliDecompressSync, inflateRawSync } from 'node:zlib'
+import { loadPart } from '../../../../dsl/load-part.js'
 import { decodeLz4, decodeLzo } from './lz.js'
 
 export type Decompressor = (input: Uint8Array, limit: number) => Uint8Array
 export type Codec = 'deflate' | 'snappy' | 'lzo' | 'lz4' | 'zstd' | 'brotli' | 'bzip2'
 
 const TOO_LARGE = 'a compressed block is larger than allowed'
+const EMPTY_XZ = '/Td6WFoAAATm1rRGAAAAABzfRCEftvN9AQAAAAAEWVo='
+
+let xzStarted: Promise<unknown> | undefined
 
 export async function loadDecompressor(codec: Codec): Promise<Decompressor> {
   switch (codec) {
@@ -22,7 +26,7 @@ export async function loadDecompressor(codec: Codec): Promise<Decompressor> {
     case 'lzo':
       return decodeLzo
     case 'snappy': {
-      const { snappyUncompress } = await import('hyparquet')
+      const { snappyUncompress } = await import('hyparquet/src/snappy.js')
       return (input, limit) => {
         const output = new Uint8Array(snappyLength(input, limit))
         snappyUncompress(input, output)
@@ -43,6 +47,13 @@ export async function loadDecompressor(codec: Codec): Promise<Decompressor> {
 }
 
 export async function decompressXz(input: Uint8Array, limit: number): Promise<Uint8Array> {
+  // The library starts its WebAssembly with its first stream, and a failure of that is no fault of the input.
+  xzStarted ??= loadPart('xz-decompress', () => decodeXz(Buffer.from(EMPTY_XZ, 'base64'), 0))
+  await xzStarted
+  return decodeXz(input, limit)
+}
+
+async function decodeXz(input: Uint8Array, limit: number): Promise<Uint8Array> {
   const { XzReadableStream } = (await import('xz-decompress')).default
   const output = collector(limit)
   for await (const part of new XzReadableStream(new Blob([input as Uint8Array<ArrayBuffer>]).stream())) output.add(part)

@@ -4,6 +4,7 @@
  */
 import { Decompress } from 'fzstd'
 import xxhash from 'xxhash-wasm'
+import { loadPart } from '../../../../dsl/load-part.js'
 import { ChunkReader } from './chunk-reader.js'
 import { BLOCK_HEADER_BYTES, blockHeader, frameHeader, isSkippable, MAX_WINDOW } from './zstd.js'
 
@@ -11,7 +12,7 @@ const LONGEST_HEADER = 18
 const CHECKSUM_BYTES = 4
 
 export async function* zstdStream(packed: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array> {
-  const { create64 } = await xxhash()
+  const { create64 } = await loadPart('xxhash-wasm', xxhash)
   const input = new ChunkReader(packed)
   for (let head = await input.peek(LONGEST_HEADER); head.length > 0; head = await input.peek(LONGEST_HEADER)) {
     if (head.length < 8) throw new Error('it ends early')
