@@ -73,12 +73,12 @@ test('no file loads itself by way of others', () => {
 })
 
 test('every package that is imported is declared, and an optional one is loaded on demand', () => {
-  const { dependencies, peerDependencies = {} } = JSON.parse(projectText('package.json'))
+  // The build bundles what is neither a dependency nor a peer.
+  const { dependencies, devDependencies, peerDependencies } = JSON.parse(projectText('package.json'))
+  const declared = { ...dependencies, ...devDependencies }
   const undeclared = IMPORTS.filter(
     (each) => !isOurs(each) && !each.to.startsWith('node:') && each.kind !== 'type',
-  ).filter(
-    ({ to, kind }) => !(packageOf(to) in dependencies) && !(packageOf(to) in peerDependencies && kind === 'dynamic'),
-  )
+  ).filter(({ to, kind }) => (packageOf(to) in peerDependencies ? kind !== 'dynamic' : !(packageOf(to) in declared)))
   expect(described(undeclared)).toEqual([])
 })
 

@@ -7,6 +7,7 @@ import { brotliCompressSync, brotliDecompressSync, constants, gunzipSync, gzipSy
 import type * as Zstd from '@bokuweb/zstd-wasm'
 import { internalError } from '../../../dsl/errors.js'
 import { limitExceeded } from '../../../dsl/limits.js'
+import { loadPart } from '../../../dsl/load-part.js'
 import { joinBytes, viewOf } from '../../columns/bytes.js'
 import { CODEC } from '../format/enums.js'
 import type { Address, Area, Workspace } from './workspace.js'
@@ -43,11 +44,11 @@ let loadingZstd: Promise<void> | undefined
 /** Must be awaited on each thread before pages of these codecs are read or written there. */
 export async function loadCodecs(codecs: readonly number[]): Promise<void> {
   if (!codecs.includes(CODEC.zstd)) return
-  loadingZstd ??= (async () => {
+  loadingZstd ??= loadPart('Zstandard', async () => {
     const library: typeof Zstd = createRequire(import.meta.url)('@bokuweb/zstd-wasm')
     await library.init()
     zstd = library
-  })()
+  })
   await loadingZstd
 }
 

@@ -1,5 +1,6 @@
 /** The kernels and their memory. Each task takes areas of it in turn, and gives all back when it ends. */
 import { limitExceeded } from '../../../dsl/limits.js'
+import { loadPart } from '../../../dsl/load-part.js'
 import { bytesOf, joinBytes } from '../../columns/bytes.js'
 import { BINARY, type Kernels } from '../kernels.generated.js'
 
@@ -51,8 +52,10 @@ export class Workspace {
   #bytes: Uint8Array
 
   constructor() {
-    module ??= new WebAssembly.Module(Buffer.from(BINARY, 'base64'))
-    const { exports } = new WebAssembly.Instance(module, { fault: { fail } })
+    const { exports } = loadPart('the kernels', () => {
+      module ??= new WebAssembly.Module(Buffer.from(BINARY, 'base64'))
+      return new WebAssembly.Instance(module, { fault: { fail } })
+    })
     this.kernels = exports
     this.#memory = exports.memory
     this.#bytes = new Uint8Array(this.#memory.buffer)

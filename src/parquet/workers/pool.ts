@@ -7,7 +7,8 @@ import { existsSync, readFileSync } from 'node:fs'
 import { availableParallelism } from 'node:os'
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import type { Tinypool } from 'tinypool'
-import { LakemergeError } from '../../../dsl/errors.js'
+import { internalError, LakemergeError, messageOf } from '../../../dsl/errors.js'
+import { outOfMemory } from '../../../dsl/limits.js'
 import { type Column, columnBytes } from '../../columns/column.js'
 import { concat, trimmed } from '../../columns/take.js'
 import type { LoadedChunk } from '../format/footer.js'
@@ -15,7 +16,7 @@ import { codecsOf, type Stored } from '../format/stored.js'
 import { Lender } from './lending.js'
 import { buffersIn, CHUNK_TASKS, perform, type Task, type TaskOutcome, type TaskSet } from './tasks.js'
 
-/** Only the built package has this file. From the sources, all work is done on this thread. */
+/** Only the installed package has this file. From the sources, or in a user's bundle, all work is done on this thread. */
 const WORKER = new URL('./worker.js', import.meta.url)
 const MOST_WORKERS = 8
 const IDLE_MS = 2000
@@ -113,12 +114,17 @@ async function run(tasks: TaskSet, task: Task, { bytes, transferred }: TaskOptio
   if (isLarge && pool === undefined) await takeTurn()
   const workers = isLarge ? pool : undefined
   const outcome: TaskOutcome = workers
-    ? await workers.run(task, { transferList: [...buffersIn(transferred)] })
+    ? await workers.run(task, { transferList: [...buffersIn(transferred)] }).catch(workerFailed)
     : await perform(tasks, task)
   if ('value' in outcome) return outcome.value
   if (outcome.known === undefined) throw new Error(outcome.message)
   const { code, ...details } = outcome.known
   throw new LakemergeError(code, outcome.message, details)
+}
+
+/** A task's own failure is in its outcome. This one is no fault of the file that the task was reading. */
+function workerFailed(thrown: unknown): never {
+  throw outOfMemory(thrown) ?? internalError(`A worker failed: ${messageOf(thrown)}`, thrown)
 }
 
 /** The column may be given in parts. */

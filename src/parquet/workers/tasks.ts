@@ -24,8 +24,8 @@ export type TaskOutcome =
   | { readonly message: string; readonly known?: { code: ErrorCode; hint: string; column?: string } }
 
 export async function perform(tasks: TaskSet, { name, args, codecs = [] }: Task): Promise<TaskOutcome> {
-  await loadCodecs(codecs)
   try {
+    await loadCodecs(codecs)
     return { value: (tasks[name] as (...all: readonly unknown[]) => unknown)(...args) }
   } catch (error) {
     const known =
