@@ -2,7 +2,7 @@
  * V8's bytecode for the package's chunks, kept between runs. V8 trusts cached bytecode: it checks only its own version
  * and flags and the length of the source. So an entry is used only if
  *
- * - its file belongs to this user, and no one else can write to it;
+ * - its file and its folder belong to this user, and no one else can write to them;
  * - it has the checksum of the very source that is about to run;
  * - its own checksum is right.
  *
@@ -31,12 +31,13 @@ export class CodeCache {
     if (root === undefined) return undefined
     // V8 refuses bytecode that was made under other flags, and two uses must not keep replacing each other's.
     const flags = [process.env.NODE_OPTIONS, ...process.execArgv.filter((each) => each.startsWith('--'))]
-    const id = crc32([installed, process.version, process.arch, ...flags].join('\n'))
+    const id = crc32([installed, process.geteuid?.(), process.version, process.arch, ...flags].join('\n'))
     return new CodeCache(join(root, `code-${id.toString(16).padStart(8, '0')}`))
   }
 
   read(name: string, sourceChecksum: number): Buffer | undefined {
     try {
+      if (!isPrivate(fs.lstatSync(this.#folder))) return undefined
       const entry = readOwnFile(join(this.#folder, `${name}.v8`))
       if (entry?.readUInt32LE(0) !== sourceChecksum) return undefined
       const bytecode = entry.subarray(HEADER_BYTES)
@@ -51,6 +52,7 @@ export class CodeCache {
     const draft = join(this.#folder, `${name}.${process.pid}-${Math.random().toString(36).slice(2)}`)
     try {
       if (fs.mkdirSync(this.#folder, { recursive: true, mode: 0o700 }) !== undefined) this.#removeUnused()
+      if (!isPrivate(fs.lstatSync(this.#folder))) return
       const file = fs.openSync(draft, 'wx', 0o600)
       try {
         const [header, body] = [Buffer.alloc(HEADER_BYTES), bytecode()]
@@ -97,15 +99,19 @@ function isOwnFolder(path: string): boolean {
   }
 }
 
+function isPrivate({ uid, mode }: { uid: number; mode: number }): boolean {
+  return process.geteuid === undefined || (uid === process.geteuid() && (mode & WRITABLE_BY_OTHERS) === 0)
+}
+
 /** Checks the file that is open, so that it cannot be swapped in between. */
 function readOwnFile(path: string): Buffer | undefined {
   const { O_RDONLY, O_NOFOLLOW = 0, O_NONBLOCK = 0 } = fs.constants
   const file = fs.openSync(path, O_RDONLY | O_NOFOLLOW | O_NONBLOCK)
   try {
-    const { uid, mode, size } = fs.fstatSync(file)
-    if (process.geteuid && (uid !== process.geteuid() || mode & WRITABLE_BY_OTHERS)) return undefined
-    const bytes = Buffer.allocUnsafeSlow(size)
-    return fs.readSync(file, bytes, 0, size, 0) === size ? bytes : undefined
+    const stats = fs.fstatSync(file)
+    if (!isPrivate(stats)) return undefined
+    const bytes = Buffer.allocUnsafeSlow(stats.size)
+    return fs.readSync(file, bytes, 0, bytes.length, 0) === bytes.length ? bytes : undefined
   } finally {
     fs.closeSync(file)
   }

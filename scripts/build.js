@@ -45,9 +45,8 @@ async function buildChunks() {
   for (const { name, exports } of chunks.filter((each) => each.isEntry && each.name in ENTRIES)) {
     const load = `module.exports = loader.chunk('${name}.cjs') ?? require('./${name}.cjs')`
     await write(`${name}.entry.cjs`, `const loader = require('./loader.cjs')\n${load}\n`)
-    const head = name === 'cli' ? '#!/usr/bin/env node\n' : ''
-    const named = `import entry from './${name}.entry.cjs'\nexport const { ${exports.join(', ')} } = entry\n`
-    await write(`${name}.js`, head + (exports.length > 0 ? named : `import './${name}.entry.cjs'\n`))
+    const library = `import entry from './${name}.entry.cjs'\nexport const { ${exports.join(', ')} } = entry\n`
+    await write(`${name}.js`, name === 'cli' ? "#!/usr/bin/env node\nimport './cli.entry.cjs'\n" : library)
   }
   await chmod(join(DIST, 'cli.js'), 0o755)
   return imported

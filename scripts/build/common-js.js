@@ -28,7 +28,8 @@ export function asCommonJs(imported) {
         if (PEERS.includes(id)) return importing(id)
         const first = isChunk(id) ? [...new Set(packagesOf(basename(id)))] : []
         const last = isChunk(id) ? `require("${id}")` : importing(id)
-        const steps = [...first.map((name) => `await ${importing(name)}`), last].join(', ')
+        // As with import(), the caller's own chunk must finish loading first.
+        const steps = ['await null', ...first.map((name) => `await ${importing(name)}`), last].join(', ')
         const name = isChunk(id) ? `lakemerge/dist/${basename(id)}` : id
         return `require("./load-part.cjs").loadPart("${name}", async () => (${steps}))`
       }

@@ -1,11 +1,22 @@
 /** Installs the package as its users do, in empty folders outside the checkout. Needs the npm registry. */
 import { execFile } from 'node:child_process'
-import { cpSync, existsSync, mkdirSync, mkdtempSync, readdirSync, rmSync, symlinkSync, writeFileSync } from 'node:fs'
+import {
+  cpSync,
+  existsSync,
+  mkdirSync,
+  mkdtempSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  symlinkSync,
+  writeFileSync,
+} from 'node:fs'
 import { availableParallelism, tmpdir } from 'node:os'
 import { delimiter, dirname, join } from 'node:path'
 import { pathToFileURL } from 'node:url'
 import { promisify } from 'node:util'
 import { afterAll, beforeAll, describe, expect, test } from 'vitest'
+import { EVERY_PART, EVERY_PART_OUTPUT } from '../package/installed.js'
 import { projectText, ROOT } from '../support/project.js'
 
 const NODE_VERSIONS = [20, 26]
@@ -36,6 +47,13 @@ async function nodeOf(major: number) {
   const node = join(folder, 'node_modules/node/bin/node')
   if (!existsSync(node)) await install(folder, `node@${major}`)
   return node
+}
+
+async function bun() {
+  const folder = join(ROOT, '.cache', 'bun')
+  const program = join(folder, 'node_modules/.bin/bun')
+  if (!existsSync(program)) await install(folder, 'bun@1')
+  return program
 }
 
 /** The files of the checkout as they are now, committed or not, as a repository of their own. */
@@ -124,6 +142,27 @@ describe.each([
     )
   })
 })
+
+test('on Bun, every part works, and so does the command', async () => {
+  const folder = join(home, 'tarball', 'on-bun')
+  cpSync(EVERY_PART, join(folder, 'main.mjs'))
+  const program = await bun()
+  const onBun = (...args) => run(folder, program, ['--no-install', ...args], { DO_NOT_TRACK: '1' })
+  expect(await onBun('main.mjs', ROOT)).toBe(EVERY_PART_OUTPUT)
+  expect(await onBun('../node_modules/lakemerge/dist/cli.js', 'show', 'a', '--format', 'csv')).toBe('id,city\n1,東京\n')
+})
+
+test.each(['tarball', 'git'])(
+  'the %s install has the examples, which run, and nothing that is bundled',
+  async (from) => {
+    const modules = join(home, from, 'node_modules')
+    expect(await run(home, process.execPath, [join(modules, 'lakemerge/examples/demo.js')])).toContain('Durango')
+    const licences = readFileSync(join(modules, 'lakemerge/dist/LICENSES.txt'), 'utf8')
+    const bundled = [...licences.matchAll(/^([@\w./-]+) \([\w .-]+\)$/gm)].map(([, name]) => name)
+    expect(bundled).toEqual(expect.arrayContaining(['zod', 'parquet-wasm']))
+    expect(bundled.filter((name) => existsSync(join(modules, name)))).toEqual([])
+  },
+)
 
 test.each(['tarball', 'git'])('the %s install has the JSON Schema, no optional peer and no native add-on', (from) => {
   const modules = join(home, from, 'node_modules')
