@@ -5,7 +5,8 @@
  * Each day changes 1% of the keys, deletes a few, and adds as many. All runs share one process, so that start-up does not
  * hide their growth, and the clock moves a day for each, so that logs and old files expire as they would.
  */
-import { mkdtempSync, readdirSync, rmSync, statSync, writeFileSync } from 'node:fs'
+import { equal } from 'node:assert/strict'
+import { existsSync, mkdtempSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { parseArgs } from 'node:util'
@@ -101,17 +102,47 @@ function* days(): Iterable<Day> {
   }
 }
 
-/** The size of the files that are not yet in `seen`. */
+/** The size of the files that are not yet in `seen`. It is asked after each run, of a folder that grows to many thousands. */
 function newBytes(folder: string, seen: Set<string>): number {
-  const files = readdirSync(folder, { recursive: true, withFileTypes: true }).filter((each) => each.isFile())
-  const fresh = files.map(({ parentPath, name }) => join(parentPath, name)).filter((path) => !seen.has(path))
-  for (const path of fresh) seen.add(path)
-  return fresh.reduce((sum, path) => sum + statSync(path).size, 0)
+  let bytes = 0
+  for (const name of readdirSync(folder)) {
+    const path = `${folder}/${name}`
+    if (seen.has(path)) continue
+    const info = statSync(path)
+    if (info.isFile()) seen.add(path)
+    bytes += info.isFile() ? info.size : newBytes(path, seen)
+  }
+  return bytes
 }
 
-async function fileCount(path: string): Promise<number> {
-  const table = DeltaTable.forPath(path)
-  return (await table.exists()) ? Number((await table.detail()).numFiles) : 0
+/** Follows a log's commits as they come, which costs far less than opening the table after each run. */
+class FileCount {
+  most = 0
+  #files = 0
+  #next = 0
+
+  constructor(private readonly table: string) {}
+
+  update(): void {
+    for (; existsSync(this.#commit); this.#next++) {
+      const actions = readFileSync(this.#commit, 'utf8')
+        .trim()
+        .split('\n')
+        .map((line) => JSON.parse(line))
+      this.#files += actions.filter(({ add }) => add).length - actions.filter(({ remove }) => remove).length
+      this.most = Math.max(this.most, this.#files)
+    }
+  }
+
+  /** Throws unless the table agrees with the count. */
+  async check(): Promise<void> {
+    const table = DeltaTable.forPath(this.table)
+    equal(this.#files, (await table.exists()) ? Number((await table.detail()).numFiles) : 0)
+  }
+
+  get #commit(): string {
+    return join(this.table, '_delta_log', `${String(this.#next).padStart(20, '0')}.json`)
+  }
 }
 
 async function measure(name: string, folder: string): Promise<Record<string, string | number | boolean>> {
@@ -120,7 +151,7 @@ async function measure(name: string, folder: string): Promise<Record<string, str
   const track = flags.kind === 'scd1' ? {} : { track: ['name', 'city'] }
   const runs: { cpu: number; wall: number; bytes: number }[] = []
   const seen = new Set<string>()
-  const most = { table: 0, ledger: 0 }
+  const [table, ledger] = [path, join(path, '_lakemerge', 'ledger')].map((each) => new FileCount(each))
   const { now } = Date
   try {
     for (const day of days()) {
@@ -131,9 +162,9 @@ async function measure(name: string, folder: string): Promise<Record<string, str
       await runSpec({ target, source, [flags.kind]: { keys: 'id', ...track, ...FEEDS[name].options(day) } } as never)
       const [wall, { user, system }] = [performance.now() - started, process.cpuUsage(cpuBefore)]
       runs.push({ cpu: (user + system) / 1000, wall, bytes: newBytes(path, seen) })
-      most.table = Math.max(most.table, await fileCount(path))
-      most.ledger = Math.max(most.ledger, await fileCount(join(path, '_lakemerge', 'ledger')))
+      for (const count of [table, ledger]) count.update()
     }
+    for (const count of [table, ledger]) await count.check()
   } finally {
     Date.now = now
   }
@@ -148,11 +179,11 @@ async function measure(name: string, folder: string): Promise<Record<string, str
     'ms a run': growth(wall),
     'CPU ms': growth(cpu),
     'KiB written': growth(bytes, 1024),
-    'most files': most.table,
-    'of the ledger': most.ledger,
+    'most files': table.most,
+    'of the ledger': ledger.most,
     met:
       [wall, bytes].every(([first, last]) => last <= MOST_GROWTH * first) &&
-      Math.max(most.table, most.ledger) <= MOST_FILES,
+      Math.max(table.most, ledger.most) <= MOST_FILES,
   }
 }
 

@@ -16,6 +16,7 @@ import { conflict } from '../../log/commit/conflicts.js'
 import { withRetries } from '../../log/commit/retry.js'
 import { hasCode } from '../../log/errors.js'
 import { durationProperty, fileRetention } from '../../log/metadata/properties.js'
+import { commitLocation } from '../../log/read/listing.js'
 import { findSnapshot, loadSnapshot, type Snapshot } from '../../log/snapshot.js'
 import { Transaction } from '../../log/transaction.js'
 import type { Run } from '../../run/run.js'
@@ -112,7 +113,7 @@ async function commitFiles(
   wanted: readonly AddFile[],
 ): Promise<PublishedLedger | undefined> {
   const { run, location } = draft
-  const latest = await findSnapshot(run, location).catch((error: unknown) => {
+  const latest = await latestVersion(run, location, base).catch((error: unknown) => {
     throw isGone(error) ? unusableLedger(table.location, 'its log is damaged', error) : error
   })
   if (isOvertaken(base, latest)) return undefined
@@ -141,6 +142,19 @@ async function commitFiles(
   }
   const actions = [...fileActions(tx.files(), wanted), ...snapshotActions(latest, snapshots)]
   return { version: await tx.commit({ operation: 'WRITE', parameters: { mode: 'Overwrite' }, actions }), isStandalone }
+}
+
+/** Mostly the one that the run began with, which spares a second replay of the log. */
+async function latestVersion(
+  run: Run,
+  location: string,
+  { snapshot, latest }: LedgerBase,
+): Promise<Snapshot | undefined> {
+  const exists = async (version: number): Promise<boolean> =>
+    (await run.storage.stat(commitLocation(location, version))) !== undefined
+  // A clean-up removes the oldest first, so the next version cannot have gone while this one is still there.
+  const isUnchanged = snapshot?.version === latest && !(await exists(latest + 1)) && (await exists(latest))
+  return isUnchanged ? snapshot : findSnapshot(run, location)
 }
 
 function fileActions(present: readonly AddFile[], wanted: readonly AddFile[]): Action[] {
