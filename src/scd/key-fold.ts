@@ -1,14 +1,15 @@
 /** Takes a range of keys, one by one, through steps 4 to 7: recall, place, fold and record. */
 import type { Value } from '../../dsl/types.js'
-import { type Batch, columnNamed } from '../columns/batch.js'
+import type { Batch } from '../columns/batch.js'
 import type { Indices } from '../columns/column.js'
 import { comparator } from '../columns/keys/compare.js'
 import { constantColumn } from '../columns/values.js'
 import { keyPlace } from '../table/key-place.js'
+import { conventionsNeedPast } from './age/conventions.js'
 import { Resuming } from './age/resume.js'
 import type { ScdRun } from './apply.js'
 import { type ColumnSet, NO_COLUMNS } from './define/column-set.js'
-import { flagStates } from './define/flags.js'
+import { logicalEnd } from './define/spelling.js'
 import { LogOrder } from './feed/log-order.js'
 import { RowMaker } from './fold/rows.js'
 import type { Resumption } from './fold/steps.js'
@@ -17,6 +18,7 @@ import type { Entries } from './ledger/format.js'
 import { holdsStatesToUndo } from './ledger/upgrade.js'
 import { firstEvents } from './match/first-events.js'
 import type { StoredRows } from './match/stored-rows.js'
+import { BeatenUpserts } from './place/beaten.js'
 import { Doubts } from './place/doubts.js'
 import { KeyFaults } from './place/faults.js'
 import { type KeyBatch, Placement } from './place/place.js'
@@ -56,6 +58,7 @@ export class KeyFold {
   readonly #faults: KeyFaults
   readonly #recall: Recall
   readonly #placement: Placement
+  readonly #beaten: BeatenUpserts | undefined
   readonly #logOrder: LogOrder | undefined
   readonly #doubts: Doubts
   readonly #folder: Folder
@@ -77,11 +80,12 @@ export class KeyFold {
     this.#faults = new KeyFaults(columns, range.keys, scd.tally, scd.tx.run.timeZone)
     this.#recall = new Recall(columns, entries, holdsStatesToUndo(ledger.base), scd.formerTracking?.showsLastEvent)
     this.#placement = new Placement(columns, this.#faults, scd.tieRule)
+    this.#beaten = BeatenUpserts.of(columns, this.#faults, this.#placement, scd.tieRule)
     this.#logOrder = LogOrder.of(columns, this.#faults, scd.feed)
     this.#doubts = new Doubts(columns, this.#faults)
     this.#folder = new Folder(columns)
     this.#superseded = layout.spec.kind === 'scd1' ? new Superseded(columns, this.#folder) : undefined
-    this.#rowMaker = new RowMaker(columns, scd.tracking)
+    this.#rowMaker = new RowMaker(columns, scd.tracking, range.unread !== undefined)
     this.#formerRowMaker = scd.formerTracking ? new RowMaker(columns, scd.formerTracking) : this.#rowMaker
     this.#chooser = new EntryChooser(
       columns,
@@ -91,10 +95,8 @@ export class KeyFold {
     )
     this.#ledgerChanges = new LedgerChanges(columns, entries)
     const { unread } = range
-    const toLastEnd = comparator(
-      columns.sequence[0],
-      constantColumn(layout.sequence[0].type, unread?.lastEnd ?? null, 1),
-    )
+    const lastEnd = unread && layout.interval ? logicalEnd(layout.interval, unread.lastEnd) : null
+    const toLastEnd = comparator(columns.sequence[0], constantColumn(layout.sequence[0].type, lastEnd, 1))
     const isAdopted = scd.found === undefined || scd.found.unrecordedUntil !== undefined
     this.#resuming = unread && new Resuming(columns, entries, isAdopted, (at) => toLastEnd(at, 0) > 0)
     this.#warnsOfOmissions = layout.spec.absent === undefined && scd.omissions.sets.length > 1
@@ -125,7 +127,7 @@ export class KeyFold {
     }
     await scd.rows.record(
       stored,
-      spellRows(this.#columns, keys, rows, starts, this.#firstRows(starts)),
+      spellRows(this.#columns, keys, rows, starts, this.#resuming && stored),
       isLacked,
       this.left,
     )
@@ -153,14 +155,16 @@ export class KeyFold {
     const { known, resumed } = recalled
     const revised = this.scd.revise?.(known, this.#columns, () => keyPlace(this.range.keys, key).text) ?? known
     const arriving = this.#logOrder ? { ...batch, rows: this.#logOrder.arrange(revised, batch.rows) } : batch
-    const facts = this.#placement.place(revised, arriving)
+    const facts = (this.#beaten ?? this.#placement).place(revised, arriving)
     this.#doubts.aboutOrder(facts)
     if (this.#warnsOfOmissions)
       this.#doubts.aboutOmissions(this.#folder.walk(facts, resumed).counted, (fact) => this.#omittedBy(fact))
     const walk = this.#folder.walk(this.#superseded?.drop(facts) ?? facts, resumed)
     const rows = this.#rowMaker.rowsOf(walk.counted, stored, resumed)
     const isNews = walk.steps.some(({ fact }) => fact.origin === INCOMING)
-    if (this.scd.keepsEntries) this.#ledgerChanges.set(key, this.#chooser.choose(walk, rows, resumed), entries, isNews)
+    // Only the ledger has the start that `firstFrom` hides.
+    if (this.scd.keepsEntries || this.scd.tracking.showsFirstFrom)
+      this.#ledgerChanges.set(key, this.#chooser.choose(walk, rows, resumed), entries, isNews)
     return rows
   }
 
@@ -186,6 +190,7 @@ export class KeyFold {
     batch: KeyBatch,
   ): Recalled | undefined {
     const recorded = this.#recall.recorded(stored, entries)
+    if (conventionsNeedPast(this.#columns, recorded[0], stored[0], batch)) return undefined
     const start = resuming.from(recorded, stored[0], entries, batch)
     if (start === false || (this.#logOrder && !resuming.followsInLog(recorded, batch))) return undefined
     const resumed = start === true ? undefined : start
@@ -194,15 +199,6 @@ export class KeyFold {
     const { counted } = this.#folder.walk(known, resumed)
     const isAsStored = this.#rowMaker.areSame(this.#rowMaker.rowsOf(counted, stored, resumed), stored, true)
     return isAsStored && resuming.isSteady(counted) ? { known, resumed } : undefined
-  }
-
-  /** The rows that are their key's earliest version. Without the past, the stored row's flag tells. */
-  #firstRows(starts: Int32Array): Indices {
-    const { stored } = this.range
-    const flag = this.scd.layout.interval?.first
-    if (flag === undefined || this.#resuming === undefined) return starts
-    const isFirst = flagStates(flag, columnNamed(stored.rows, flag.field.name))
-    return starts.filter((_, key) => stored.starts[key] < stored.starts[key + 1] && isFirst[stored.starts[key]] === 1)
   }
 
   #batchOf(key: number): KeyBatch {
@@ -246,6 +242,7 @@ export class KeyFold {
         previous: layout.companions.length > 0 ? layout.companions.map(() => columns.state.length + values) : undefined,
         isFresh: false,
       })
+      if (stored.isDeleted[row]) rows[rows.length - 1].isDeleted = true
     }
     return rows
   }

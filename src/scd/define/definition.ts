@@ -3,6 +3,7 @@
  * against it. Columns are known by their physical names, which a renaming under column mapping does not change.
  */
 import { LakemergeError } from '../../../dsl/errors.js'
+import type { Scd1Input, Scd2Input, Scd3Input } from '../../../dsl/spec/job-spec.js'
 import { parseScd1, parseScd2, parseScd3 } from '../../../dsl/spec/parse-scd.js'
 import type { Scd2Spec, ScdSpec } from '../../../dsl/spec/spec.js'
 import { type Field, findField, sameName } from '../../../dsl/types.js'
@@ -10,7 +11,8 @@ import { compareValues } from '../../columns/keys/compare.js'
 import { corruptTable } from '../../log/errors.js'
 import { physicalName } from '../../log/metadata/column-mapping.js'
 import type { TableDefinition } from '../../log/metadata/definition.js'
-import { fieldsIn } from './column-set.js'
+import { type ColumnSet, fieldsIn } from './column-set.js'
+import { conventionOptions, conventionsOf, momentOption, type StoredConventions } from './conventions.js'
 import { spellingOf } from './flags.js'
 import type { ScdLayout } from './layout.js'
 import { momentFromText, momentToText } from './moment-text.js'
@@ -31,7 +33,7 @@ export interface ScdIdentity {
   readonly flagValues?: string
 }
 
-export interface ScdDefinition extends ScdIdentity {
+export interface ScdDefinition extends ScdIdentity, StoredConventions {
   readonly format: number
   /** `ScdLayout.attributes`, and those of `ValueSets.partial`. */
   readonly supplied: readonly string[]
@@ -72,23 +74,23 @@ export function definitionOf(table: TableDefinition, layout: ScdLayout): ScdDefi
   const { spec, interval } = layout
   const ids = (fields: readonly Field[]): string[] => fields.map((each) => physicalName(table, each))
   const control = controlColumns(spec).filter(({ option }) => option !== 'track')
-  const flag = interval?.current ?? interval?.first
+  const flag = interval?.current ?? interval?.first ?? layout.deleted
+  const columnsIn = (set: ColumnSet): string[] => ids(fieldsIn(layout.values, set & ~layout.sets.members))
   return {
     format: FORMAT,
     kind: spec.kind,
     keys: ids(layout.keys),
     sequenceBy: spec.sequenceBy.map((name) => columnId(table, name)),
     supplied: ids(layout.attributes),
-    partial: ids(fieldsIn(layout.values, layout.sets.partial)),
+    partial: columnsIn(layout.sets.partial),
     tracked: ids(layout.tracked),
-    ...(layout.sets.data !== layout.sets.all && { ofRun: ids(fieldsIn(layout.values, ~layout.sets.data)) }),
+    ...(layout.sets.data !== layout.sets.all && { ofRun: columnsIn(~layout.sets.data) }),
     companions: ids(layout.companions),
     control: Object.fromEntries(control.map(({ option, name }) => [option, columnId(table, name)])),
-    ...(spec.kind === 'scd2' && {
-      untracked: spec.untracked,
-      flagValues: flag && spellingOf(flag.field, spec.flagValues),
-    }),
+    ...(spec.kind === 'scd2' && { untracked: spec.untracked }),
+    ...(flag && { flagValues: spellingOf(flag.field, spec.flagValues) }),
     ...(interval && { openEnd: interval.openEnd === null ? null : momentToText(interval.openEnd, interval.from.type) }),
+    ...conventionsOf(table, layout),
   }
 }
 
@@ -134,19 +136,20 @@ export function findContradiction(
     const now = controlColumns(spec).find((each) => each.option === option)?.name
     if (presentNames(table, [id]).length > 0 && !isColumn(id, now)) return differs(option, [id], now ? [now] : [])
   }
-  return spec.kind === 'scd2' ? findOtherSpelling(table, was, spec, timeZone) : undefined
+  return findOtherSpelling(table, was, spec, timeZone)
 }
 
 function findOtherSpelling(
   table: TableDefinition,
   was: ScdIdentity,
-  spec: Scd2Spec,
+  spec: ScdSpec,
   timeZone: string,
 ): Contradiction | undefined {
-  const [end, flag] = [spec.validTo, spec.currentFlag ?? spec.firstFlag].map((name) =>
-    name === null ? undefined : findField(table.fields, name),
+  const versions = spec.kind === 'scd2' ? spec : undefined
+  const [end, flag] = [versions?.validTo, versions?.currentFlag ?? versions?.firstFlag ?? spec.deletedFlag].map(
+    (name) => (name === undefined ? undefined : findField(table.fields, name)),
   )
-  if (was.openEnd !== undefined && end !== undefined) {
+  if (was.openEnd !== undefined && spec.kind === 'scd2' && end !== undefined) {
     const now = spec.openEnd === null ? null : momentValue(spec.openEnd, end.type, timeZone, 'openEnd')
     if (compareValues(now, was.openEnd === null ? null : momentFromText(was.openEnd, end.type)) !== 0)
       return { option: 'openEnd', table: `openEnd ${was.openEnd}`, job: `openEnd ${spec.openEnd}` }
@@ -156,30 +159,60 @@ function findOtherSpelling(
   return { option: 'flagValues', table: `flagValues ${was.flagValues}`, job: `flagValues ${spelling}` }
 }
 
+/** An operation as a user would write it. */
+export type ScdOptions =
+  | { readonly kind: 'scd1'; readonly options: Scd1Input }
+  | { readonly kind: 'scd2'; readonly options: Scd2Input }
+  | { readonly kind: 'scd3'; readonly options: Scd3Input }
+
 /** The job that the table describes, for work that only reads it. Undefined if it keeps no definition. */
 export function definedSpec(table: TableDefinition): ScdSpec | undefined {
   const definition = readDefinition(table)
-  if (definition === undefined) return undefined
-  const { kind, tracked, companions, control = {}, untracked, flagValues, openEnd } = definition
+  return definition && specFrom(definedOptions(table, definition))
+}
+
+export function specFrom({ kind, options }: ScdOptions): ScdSpec {
+  return kind === 'scd1' ? parseScd1(options) : kind === 'scd2' ? parseScd2(options) : parseScd3(options)
+}
+
+export function definedOptions(table: TableDefinition, definition: ScdDefinition): ScdOptions {
+  const { kind, tracked, companions, control = {}, untracked, openEnd } = definition
   const nameOf = (id: string | undefined): string | undefined => id && presentNames(table, [id])[0]
   const [keys, sequenceBy] = [definition.keys, definition.sequenceBy].map((ids) => ids.map((id) => nameOf(id) ?? id))
-  const shared = { keys, ...(sequenceBy.length > 0 && { sequenceBy }) }
-  if (kind === 'scd1') return parseScd1(shared)
+  const [currentFlag, firstFlag, deletedFlag] = [control.currentFlag, control.firstFlag, control.deletedFlag].map(
+    nameOf,
+  )
+  const flag = findField(table.fields, currentFlag ?? firstFlag ?? deletedFlag ?? '')
+  const momentType = findField(table.fields, nameOf(control.validTo) ?? '')?.type
+  const shared = {
+    keys,
+    sequenceBy: sequenceBy.length > 0 ? sequenceBy : undefined,
+    surrogateKey: nameOf(control.surrogateKey),
+    deletedFlag,
+    flagValues: (flag && spellingOf(flag, undefined) !== definition.flagValues
+      ? definition.flagValues
+      : undefined) as Scd1Input['flagValues'],
+    ...conventionOptions(table, definition, momentType),
+  }
+  if (kind === 'scd1') return { kind, options: shared }
   if (kind === 'scd3') {
     const pairs = tracked
       .map((id, i) => [nameOf(id), nameOf(companions[i])])
       .filter((pair) => !pair.includes(undefined))
-    return parseScd3({ ...shared, track: Object.fromEntries(pairs), changedAt: nameOf(control.changedAt) })
+    return { kind, options: { ...shared, track: Object.fromEntries(pairs), changedAt: nameOf(control.changedAt) } }
   }
   const [validFrom, validTo] = [control.validFrom, control.validTo].map((id) => nameOf(id) ?? id)
-  const [currentFlag, firstFlag] = [control.currentFlag, control.firstFlag].map((id) => nameOf(id) ?? null)
-  const isInstant = findField(table.fields, validTo)?.type.kind === 'timestamp'
-  const spec = parseScd2({ ...shared, validFrom, validTo, currentFlag, firstFlag, untracked })
-  return {
-    ...spec,
+  const options = {
+    ...shared,
     track: presentNames(table, tracked),
-    flagValues,
-    openEnd: openEnd ? `${openEnd}${isInstant ? 'Z' : ''}` : null,
-    surrogateKey: nameOf(control.surrogateKey),
+    untracked,
+    validFrom,
+    validTo,
+    currentFlag: currentFlag ?? null,
+    firstFlag,
+    openEnd: openEnd ? momentOption(openEnd, momentType) : null,
+    versionNumber: nameOf(control.versionNumber),
+    hashKey: nameOf(control.hashKey),
   }
+  return { kind, options }
 }

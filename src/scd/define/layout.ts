@@ -5,6 +5,7 @@ import { type DataType, type Field, field, findField, sameType } from '../../../
 import { COLUMN_DEFAULT } from '../../table/rules/row-rules.js'
 import { widens } from '../../table/rules/schema-merge.js'
 import { type ColumnSet, columnsWhere } from './column-set.js'
+import { isMemberPath, type Member, membersOf } from './members.js'
 import { runValuesOf } from './run-values.js'
 import { naturalMomentType } from './schema.js'
 import {
@@ -17,6 +18,7 @@ import {
   requireType,
   type ScdShape,
   shapeOf,
+  stampedNames,
 } from './shape.js'
 import { intervalFields } from './spelling.js'
 
@@ -29,8 +31,9 @@ export interface ScdLayout extends ScdShape {
   readonly storedSequence: readonly (Field | undefined)[]
   /** Columns other than the keys that this source or an earlier one sets. */
   readonly attributes: readonly Field[]
-  /** The attributes without the stored sequence. */
+  /** The cells of an event: the attributes without the stored sequence, and then the members. */
   readonly values: readonly Field[]
+  readonly members: readonly Member[]
   readonly sets: ValueSets
   /** A tracked column that the source lacks, and that no option gives a meaning. Only deletes can do without it. */
   readonly unexplained?: Field
@@ -40,6 +43,8 @@ export interface ScdLayout extends ScdShape {
   readonly state: readonly Field[]
   /** The columns of a table row that the fold decides. */
   readonly row: readonly Field[]
+  /** As in the definition. */
+  readonly followsFlags?: boolean
 }
 
 /** Subsets of `ScdLayout.values`. */
@@ -56,6 +61,9 @@ export interface ValueSets {
   readonly data: ColumnSet
   /** Two deliveries of one event must agree in these. */
   readonly repeatable: ColumnSet
+  readonly fixed: ColumnSet
+  /** The cells that are no columns. */
+  readonly members: ColumnSet
 }
 
 /** What earlier runs settled, by the columns' present names. */
@@ -67,6 +75,7 @@ export interface Precedent {
   /** The columns of which the ledger has values. */
   readonly inLedger: readonly string[]
   readonly sequenceTypes: readonly DataType[]
+  readonly followsFlags?: boolean
 }
 
 /** In a dbt snapshot these describe one version, so the next must not inherit them. */
@@ -81,7 +90,15 @@ export function layoutOf(
 ): ScdLayout {
   const spec = job.operation
   for (const name of spec.except) requireField([...sourceFields, ...tableFields], name, 'source', 'except')
-  const listed = typeof spec.ignoreNullUpdates === 'boolean' ? [] : spec.ignoreNullUpdates
+  const items = typeof spec.ignoreNullUpdates === 'boolean' ? [] : spec.ignoreNullUpdates
+  const members = membersOf(
+    tableFields,
+    items.filter((name) => isMemberPath(tableFields, name)),
+  )
+  const listed = [
+    ...items.filter((name) => !isMemberPath(tableFields, name)),
+    ...members.map(({ column }) => column.name),
+  ]
   const isExcepted = ({ name }: Field): boolean => isAmong(name, spec.except)
   const ignoresNull = ({ name }: Field): boolean =>
     spec.ignoreNullUpdates === true ? !isAmong(name, spec.sequenceBy) : isAmong(name, listed)
@@ -89,14 +106,20 @@ export function layoutOf(
   const wasSupplied = ({ name }: Field): boolean =>
     isAmong(name, [...(precedent.supplied ?? []), ...precedent.inLedger])
 
-  const runValues = runValuesOf(job.source)
   const shape = shapeOf(tableFields, spec, timeZone)
+  const stamped = shape.interval?.stamps.map(({ field }) => field) ?? []
+  const runValues = runValuesOf(job.source)
+  checkRoles(
+    shape,
+    members,
+    stamped.filter((each) => isSupplied(each) && !isAmong(each.name, runValues.pure)),
+  )
   const tracksAll = spec.kind === 'scd2' && spec.track === undefined
   // `except` leaves a column as it was, which is no reason to stop tracking it.
   const isTrackedByDefault = (each: Field): boolean =>
     shape.tracked.includes(each)
       ? !isAmong(each.name, runValues.pure)
-      : isExcepted(each) && isAmong(each.name, precedent.tracked)
+      : isExcepted(each) && isAmong(each.name, precedent.tracked) && ![...shape.fixed, ...stamped].includes(each)
   const tracked = tracksAll ? tableFields.filter(isTrackedByDefault) : shape.tracked
 
   const reserved = [...spec.keys, ...namesOf(controlColumns(spec))]
@@ -106,12 +129,14 @@ export function layoutOf(
       isSupplied(each) ||
       (wasSupplied(each) && !isFilledByTable(each)) ||
       tracked.includes(each) ||
-      (ignoresNull(each) && !isFilledByTable(each) && !isExcepted(each)),
+      shape.fixed.includes(each) ||
+      (ignoresNull(each) && !isFilledByTable(each) && !isExcepted(each) && !stamped.includes(each)),
   )
   for (const name of listed) requireField(attributes, name, 'table', 'ignoreNullUpdates')
   const inherited = others.filter(
     (each) =>
       !attributes.includes(each) &&
+      !stamped.includes(each) &&
       !isFilledByTable(each) &&
       !isAmong(each.name, DBT_VERSION_COLUMNS) &&
       (isExcepted(each) || !(COLUMN_DEFAULT in each.metadata)),
@@ -122,7 +147,10 @@ export function layoutOf(
     const stored = i < spec.sequenceBy.length ? findField(attributes, spec.sequenceBy[i]) : undefined
     return stored !== undefined && sameType(stored.type, type) ? stored : undefined
   })
-  const values = attributes.filter((each) => !storedSequence.includes(each))
+  const columns = attributes.filter((each) => !storedSequence.includes(each))
+  const values = [...columns, ...members.map(({ field }) => field)]
+  // A member goes with its column.
+  const owners = [...columns, ...members.map(({ column }) => column)]
 
   const isAsBefore = (each: Field): boolean =>
     isExcepted(each) || ignoresNull(each) || (spec.absent ? spec.absent === 'keep' : !tracked.includes(each))
@@ -135,18 +163,24 @@ export function layoutOf(
         : ignoresNull(each) || (spec.absent ? spec.absent === 'keep' : !tracked.includes(each))
   const sets: ValueSets = {
     all: columnsWhere(values),
-    tracked: columnsWhere(values, (each) => tracked.includes(each)),
-    lacked: columnsWhere(values, (each) => !isSupplied(each) && isAsBefore(each)),
-    ignoresNull: columnsWhere(values, ignoresNull),
-    partial: columnsWhere(values, isPartial),
-    data: columnsWhere(values, (each) => tracked.includes(each) || !isAmong(each.name, runValues.pure)),
-    repeatable: columnsWhere(values, ({ name }) => !isAmong(name, runValues.all)),
+    tracked: columnsWhere(owners, (each) => tracked.includes(each)),
+    lacked: columnsWhere(owners, (each) => !isSupplied(each) && isAsBefore(each)),
+    ignoresNull: columnsWhere(owners, ignoresNull),
+    partial: columnsWhere(owners, isPartial),
+    data: columnsWhere(
+      owners,
+      (each) => tracked.includes(each) || !(isAmong(each.name, runValues.pure) || stamped.includes(each)),
+    ),
+    repeatable: columnsWhere(owners, (each) => !isAmong(each.name, runValues.all) && !stamped.includes(each)),
+    fixed: columnsWhere(owners, (each) => shape.fixed.includes(each)),
+    members: columnsWhere(values, (_, i) => i >= columns.length),
   }
   const isExplained = job.options.mergeSchema || spec.absent !== undefined
   const unexplained = isExplained ? undefined : tracked.find((each) => !isSupplied(each) && !isAsBefore(each))
 
-  const { keys, companions, changedAt, interval } = shape
+  const { keys, companions, changedAt, interval, deleted } = shape
   const state = [...keys, ...attributes, ...companions, ...(changedAt ? [requireType(changedAt, sequence[0])] : [])]
+  const finished = [deleted?.field, interval?.hashKey, ...stamped.filter((each) => !attributes.includes(each))]
   return {
     ...shape,
     tracked,
@@ -156,12 +190,43 @@ export function layoutOf(
     storedSequence,
     attributes,
     values,
+    members,
     sets,
     unexplained,
     inherited: interval ? inherited : [],
     state,
-    row: [...state, ...(interval ? intervalFields(interval) : [])],
+    row: [...state, ...(interval ? intervalFields(interval) : []), ...finished.filter((each) => each !== undefined)],
+    followsFlags: precedent.followsFlags,
   }
+}
+
+/** `stampedData` are the columns of `onClose` to which the source gives more than a value of the run. */
+function checkRoles(
+  { fixed, tracked, companions }: ScdShape,
+  members: readonly Member[],
+  stampedData: readonly Field[],
+): void {
+  const whole = [...fixed, ...(companions.length > 0 ? tracked : [])].find((each) =>
+    members.some(({ column }) => column === each),
+  )
+  if (whole !== undefined) {
+    const message = `ignoreNullUpdates cannot reach into "${whole.name}", which ${fixed.includes(whole) ? 'fixed' : "SCD3's track"} takes whole.`
+    throw new LakemergeError('INVALID_OPTION', message, {
+      hint: 'Make columns of its fields with select.',
+      column: whole.name,
+    })
+  }
+  for (const { name } of stampedData) {
+    throw new LakemergeError('SCHEMA_MISMATCH', `The source has a column "${name}", which onClose would overwrite.`, {
+      hint: 'List it in except, or give onClose another column. The source may only set it to a value of the run, such as current_timestamp().',
+      column: name,
+    })
+  }
+}
+
+/** Whether the rows can show values that a later event or a delete has superseded. */
+export function keepsEarlierValues({ deleted, fixed }: ScdShape): boolean {
+  return deleted !== undefined || fixed.length > 0
 }
 
 /** Whether an SCD2 version shows the untracked values of its last event, rather than those of its first. */

@@ -1,19 +1,24 @@
 /**
  * Step 1 of a run: define. Checks the job against the table's definition (definition.ts), creates or evolves the table
- * (schema.ts), and gives each column its role (layout.ts). No row is read, so a run on Spark begins here too.
+ * (schema.ts), and gives each column its role (layout.ts). Rows are read only to adopt a table (adopt/), so a run on
+ * Spark begins here too.
  */
+import { isDeepStrictEqual } from 'node:util'
 import { LakemergeError } from '../../../dsl/errors.js'
 import type { ScdSpec, Spec } from '../../../dsl/spec/spec.js'
 import { type Field, findField } from '../../../dsl/types.js'
 import { checkNotCollated } from '../../evaluate/declared-text.js'
+import type { TableDefinition } from '../../log/metadata/definition.js'
 import type { Transaction } from '../../log/transaction.js'
 import type { OpenSource } from '../../table/open-source.js'
+import { adopt } from '../adopt/adopt.js'
 import { afresh, findLedgerBase, type LedgerBase } from '../ledger/base.js'
 import { describeLedger } from '../ledger/format.js'
 import { Ledger } from '../ledger/ledger.js'
 import { firstReleaseIdentity } from '../ledger/upgrade.js'
 import { trackChanged } from '../warnings.js'
-import { type ColumnSet, columnsWhere } from './column-set.js'
+import { type ColumnSet, columnsWhere, NO_COLUMNS } from './column-set.js'
+import { checkConventions, followDefinition } from './conventions.js'
 import {
   type Contradiction,
   findContradiction,
@@ -22,16 +27,20 @@ import {
   type ScdDefinition,
 } from './definition.js'
 import { layoutOf, type ScdLayout, showsLastEvent } from './layout.js'
+import { columnOfCell } from './members.js'
 import { checkNames, prepareTable } from './schema.js'
-import { isAmong, namesOf } from './shape.js'
+import { isAmong, namesOf, stampedNames } from './shape.js'
 
 /** `isRefold` marks a job without a batch, for which another `track` is no surprise. */
 export type ScdJob = Spec & { readonly operation: ScdSpec; readonly isRefold?: boolean }
 
-/** What decides where SCD2's versions begin, and which values they show. */
+/** What decides which rows a key's steps give, and which values they show. */
 export interface Tracking {
   readonly tracked: ColumnSet
   readonly showsLastEvent: boolean
+  readonly fixed: ColumnSet
+  readonly showsFirstFrom: boolean
+  readonly showsDeleted: boolean
   /** Stored versions that do not differ become one. */
   readonly joinsVersions?: boolean
 }
@@ -55,31 +64,72 @@ export async function prepareScd(
   hasTextSequence = false,
 ): Promise<PreparedScd> {
   const known = [...source.fields, ...(tx.snapshot?.fields ?? given.target.schema ?? [])]
-  const job = source.isBlank ? { ...given, operation: forBlankSource(given.operation, known) } : given
+  const wanted = source.isBlank ? forBlankSource(given.operation, known) : given.operation
   // A misspelt name is a likelier mistake than another definition.
-  checkNames(source.fields, job.operation)
-  const { base, found } = await checkAgainstTable(tx, job.operation)
+  checkNames(source.fields, wanted)
+  const { base, found, spec } = await checkAgainstTable(tx, wanted, given.isRefold === true)
+  const job = { ...given, operation: withKeysInOrder(spec, found && presentNames(tx.table, found.keys)) }
   const fields = prepareTable(tx, source.fields, job, hasTextSequence)
   const { table } = tx
   const [partial, tracked] = [found?.partial, found?.tracked].map((ids) => presentNames(table, ids ?? []))
   const supplied = found && presentNames(table, found.supplied)
-  const precedent = { supplied, partial, tracked, ...describeLedger(table, base) }
+  const followsFlags = found?.followsFlags ?? spec.flagValues !== wanted.flagValues
+  const precedent = { supplied, partial, tracked, followsFlags, ...describeLedger(table, base) }
   // A blank source only echoes the table's columns, which is not to supply them.
   const usual = [...job.operation.keys, ...job.operation.sequenceBy, ...job.operation.except, ...(supplied ?? [])]
-  const sourceFields = source.isBlank ? fields.filter(({ name }) => isAmong(name, usual)) : fields
+  const isEcho = ({ name }: Field): boolean =>
+    (source.isBlank === true && !isAmong(name, usual)) ||
+    ((source.isBlank || job.isRefold) === true && isAmong(name, stampedNames(spec)))
+  const sourceFields = fields.filter((each) => !isEcho(each))
   const layout = layoutOf(table.fields, sourceFields, job, precedent, tx.run.timeZone)
+  if (found !== undefined) checkConventions(table, found, layout, job.isRefold === true)
   for (const each of [...layout.keys, ...layout.sequence]) checkNotCollated(each, 'a key or a sequence')
 
-  const tracking = { tracked: layout.sets.tracked, showsLastEvent: showsLastEvent(layout) }
-  // A column that is new to the table has no past in which it went untracked.
-  const wasTracked = (each: Field): boolean =>
-    isAmong(each.name, supplied ?? []) ? isAmong(each.name, tracked) : layout.tracked.includes(each)
-  const former = { tracked: columnsWhere(layout.values, wasTracked), showsLastEvent: found?.untracked !== 'keep' }
-  const isChanged =
-    found !== undefined && (former.tracked !== tracking.tracked || former.showsLastEvent !== tracking.showsLastEvent)
+  const tracking = trackingOf(layout)
+  const former = found && formerTrackingOf(table, found, layout)
+  const isChanged = former !== undefined && !isDeepStrictEqual(former, tracking)
   if (isChanged && !job.isRefold) tx.run.warnings.add(trackChanged(tracked, namesOf(layout.tracked)))
   const ledger = new Ledger(tx, layout, base)
-  return { tx, layout, ledger, found, tracking, formerTracking: isChanged ? former : undefined }
+  // The first release knew none of these conventions.
+  const ofRelease = { ...tracking, fixed: NO_COLUMNS, showsFirstFrom: false, showsDeleted: false }
+  const formerTracking = isChanged ? former : found === undefined && job.isRefold ? ofRelease : undefined
+  return { tx, layout, ledger, found, tracking, formerTracking }
+}
+
+function trackingOf(layout: ScdLayout): Tracking {
+  return {
+    tracked: layout.sets.tracked,
+    showsLastEvent: showsLastEvent(layout),
+    fixed: layout.sets.fixed,
+    showsFirstFrom: (layout.interval?.firstFrom ?? null) !== null,
+    showsDeleted: layout.deleted !== undefined,
+  }
+}
+
+function formerTrackingOf(table: TableDefinition, found: ScdDefinition, layout: ScdLayout): Tracking {
+  const supplied = presentNames(table, found.supplied)
+  const columns = layout.values.map((each) => columnOfCell(layout, each))
+  const setOf = (ids: readonly string[], now: readonly Field[]): ColumnSet => {
+    const names = presentNames(table, ids)
+    // A column that is new to the table has no past in which it had another role.
+    return columnsWhere(columns, (each) =>
+      isAmong(each.name, supplied) ? isAmong(each.name, names) : now.includes(each),
+    )
+  }
+  return {
+    tracked: setOf(found.tracked, layout.tracked),
+    showsLastEvent: found.untracked !== 'keep',
+    fixed: setOf(found.fixed ?? [], layout.fixed),
+    showsFirstFrom: found.firstFrom !== undefined,
+    showsDeleted: layout.deleted !== undefined && found.control?.deletedFlag !== undefined,
+  }
+}
+
+/** A job may name the keys in any order, and a `hashKey` must not depend on that. */
+function withKeysInOrder(spec: ScdSpec, defined: readonly string[] | undefined): ScdSpec {
+  return spec.kind === 'scd2' && spec.hashKey !== undefined && defined?.length === spec.keys.length
+    ? { ...spec, keys: defined }
+    : spec
 }
 
 /** A source without rows or columns is not blamed for lacking those that only its rows would need. */
@@ -87,13 +137,21 @@ export function forBlankSource(spec: ScdSpec, fields: readonly Field[]): ScdSpec
   return { ...spec, deleteWhen: undefined, except: spec.except.filter((name) => findField(fields, name)) }
 }
 
-async function checkAgainstTable(tx: Transaction, spec: ScdSpec): Promise<{ base: LedgerBase; found?: ScdDefinition }> {
+interface Checked {
+  readonly base: LedgerBase
+  readonly found?: ScdDefinition
+  /** With the spellings that it leaves to the table. */
+  readonly spec: ScdSpec
+}
+
+async function checkAgainstTable(tx: Transaction, wanted: ScdSpec, isRefold: boolean): Promise<Checked> {
   const { snapshot, run } = tx
-  const base = await findLedgerBase(tx, spec.lostLedger)
-  if (snapshot === undefined) return { base }
+  const base = await findLedgerBase(tx, wanted.lostLedger)
+  if (snapshot === undefined) return { base, spec: wanted }
   const hasEntries = (base.snapshot?.files.length ?? 0) > 0
   const holdsNothing = snapshot.files.length === 0 && !hasEntries
   const found = readDefinition(snapshot)
+  const spec = found ? followDefinition(wanted, found) : wanted
   const earlier = found === undefined ? await firstReleaseIdentity(run, snapshot, base, spec) : undefined
   const identity = found ?? earlier?.identity
   const contradiction = identity && findContradiction(snapshot, identity, spec, run.timeZone)
@@ -102,10 +160,11 @@ async function checkAgainstTable(tx: Transaction, spec: ScdSpec): Promise<{ base
     return {
       base: { ...base, formerIds: earlier?.columnIds },
       found: holdsNothing && !base.snapshot ? undefined : found,
+      spec: found ? spec : await adopt(run, snapshot, spec, { isOfRelease: earlier !== undefined, isRefold }),
     }
 
   const mayRestart = spec.lostLedger === 'restart' && ['keys', 'sequenceBy'].includes(contradiction.option)
-  if (holdsNothing || mayRestart) return { base: afresh(base) }
+  if (holdsNothing || mayRestart) return { base: afresh(base), spec }
   throw contradicts(tx.location, contradiction, hasEntries)
 }
 

@@ -15,17 +15,19 @@ import {
   sameName,
   TIMESTAMP,
 } from '../../../dsl/types.js'
+import { bind } from '../../evaluate/bind.js'
 import type { Transaction } from '../../log/transaction.js'
 import { ensureTable } from '../../table/operations/target.js'
 import { mergeFields } from '../../table/rules/schema-merge.js'
+import { FILLED_BY_REBUILD } from './conventions.js'
 import { newFlagType } from './flags.js'
-import { controlColumns, isAmong, namesOf, requireField } from './shape.js'
+import { controlColumns, isAmong, namesOf, requireField, stampedNames } from './shape.js'
 
 /** Gives the source's fields, with the type that its sequence is read as. */
 export function prepareTable(
   tx: Transaction,
   given: readonly Field[],
-  job: Spec & { operation: ScdSpec },
+  job: Spec & { operation: ScdSpec; isRefold?: boolean },
   hasTextSequence: boolean,
 ): readonly Field[] {
   const { target, operation: spec } = job
@@ -35,14 +37,19 @@ export function prepareTable(
   if (tx.snapshot === undefined) checkInferredKeys(sourceFields, job)
   const stored = storedFields(sourceFields, spec)
   const complete = (fields: readonly Field[]): Field[] =>
-    withControlFields(fields, sourceFields, spec, tx.snapshot?.fields)
+    withStampedFields(withControlFields(fields, sourceFields, spec, tx.snapshot?.fields), spec, tx)
   ensureTable(tx, { ...target, schema: target.schema && complete(target.schema) }, complete(stored))
 
   const { fields } = tx.table
   if (job.options.mergeSchema) {
-    // Old rows have no interval to be given, so only SCD3's columns can be added later.
+    // Old rows have no interval to be given, so only SCD3's columns, stamps and what a rebuild fills can be added later.
     const evolved = mergeFields(tx.table, stored)
-    tx.setFields(spec.kind === 'scd3' ? complete(evolved) : evolved)
+    const mayBeAdded = (option: string): boolean =>
+      isAmong(option, spec.kind === 'scd3' ? ['track', 'changedAt'] : []) ||
+      (job.isRefold === true && isAmong(option, FILLED_BY_REBUILD))
+    const later = [...namesOf(controlColumns(spec).filter(({ option }) => mayBeAdded(option))), ...stampedNames(spec)]
+    const added = later.some((name) => !findField(evolved, name)) ? complete(evolved) : []
+    tx.setFields([...evolved, ...added.filter(({ name }) => isAmong(name, later) && !findField(evolved, name))])
     return sourceFields
   }
   const unknown = stored.find(({ name }) => findField(fields, name) === undefined)
@@ -116,6 +123,18 @@ function withControlFields(
     }))
   const leading = added.filter(({ option }) => option.endsWith('Key'))
   return [...leading.map((each) => each.field), ...fields, ...added.slice(leading.length).map((each) => each.field)]
+}
+
+/** Each takes the type of its expression. */
+function withStampedFields(fields: readonly Field[], spec: ScdSpec, { run, snapshot }: Transaction): Field[] {
+  const stamps = (spec.kind === 'scd2' ? spec.onClose : undefined) ?? []
+  const added = stamps
+    .filter(({ path }) => findField(fields, path[0]) === undefined)
+    .map(({ path: [name], value }) => {
+      const { type } = findField(snapshot?.fields ?? [], name) ?? bind(value, { environment: run, relations: [] })
+      return field(name, type.kind === 'void' ? STRING : type)
+    })
+  return [...fields, ...added]
 }
 
 /** Refuses a column that the source lacks, or that is given two roles. */

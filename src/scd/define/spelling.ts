@@ -2,9 +2,10 @@
  * How a table spells its intervals. The fold knows only half-open intervals, of which the last may be open. Open ends,
  * closed ends, flags and version numbers are read and written here and nowhere else.
  */
-import type { Field, Value } from '../../../dsl/types.js'
+import { type Field, INTEGER, type Value } from '../../../dsl/types.js'
 import { type Batch, columnNamed } from '../../columns/batch.js'
-import type { Column, Indices } from '../../columns/column.js'
+import { castColumn } from '../../columns/cast/cast.js'
+import { type Column, fixedColumn, type Indices } from '../../columns/column.js'
 import { comparator } from '../../columns/keys/compare.js'
 import { concat, take } from '../../columns/take.js'
 import { columnFrom, constantColumn, valuesOf } from '../../columns/values.js'
@@ -17,16 +18,16 @@ export interface LogicalIntervals {
   /** Rows of `moments`. An open version's end is -1. */
   readonly from: Indices
   readonly to: Indices
-  /** The rows that are their key's earliest version. */
-  readonly firsts: Indices
+  /** Which of its key's versions each is, from 1. */
+  readonly numbers: () => Indices
 }
 
-export function intervalFields({ from, to, current, first }: Interval): Field[] {
-  return [from, to, current?.field, first?.field].filter((each) => each !== undefined)
+export function intervalFields({ from, to, current, first, number }: Interval): Field[] {
+  return [from, to, current?.field, first?.field, number].filter((each) => each !== undefined)
 }
 
-/** The columns of `intervalFields`. */
-export function spellIntervals(interval: Interval, { moments, from, to, firsts }: LogicalIntervals): Column[] {
+/** The columns of `intervalFields`. The ends stay logical until the rows are written (`withEnds`). */
+export function spellIntervals(interval: Interval, { moments, from, to, numbers }: LogicalIntervals): Column[] {
   const ends = concat([moments, constantColumn(moments.type, interval.openEnd, 1)])
   const endRows = to.map((end) => (end < 0 ? moments.length : end))
   const columns = [take(moments, from), take(ends, endRows)]
@@ -34,12 +35,23 @@ export function spellIntervals(interval: Interval, { moments, from, to, firsts }
     const isOpen = to.map((end) => Number(end < 0))
     columns.push(flagColumn(interval.current, isOpen))
   }
-  if (interval.first) {
-    const isFirst = new Int32Array(from.length + 1)
-    for (const row of firsts) isFirst[row] = 1
-    columns.push(flagColumn(interval.first, isFirst.subarray(0, from.length)))
-  }
+  if (interval.first)
+    columns.push(
+      flagColumn(
+        interval.first,
+        numbers().map((number) => Number(number === 1)),
+      ),
+    )
+  if (interval.number)
+    columns.push(castColumn(fixedColumn(INTEGER, numbers()), interval.number.type, { timeZone: 'UTC' }))
   return columns
+}
+
+/** `LogicalIntervals.numbers` as far as stored rows show them: exactly, or else only whether it is 1. */
+export function storedNumbers({ first, number }: Interval, rows: Batch): Indices {
+  if (number) return Int32Array.from(valuesOf(columnNamed(rows, number.name)), Number)
+  if (first) return flagStates(first, columnNamed(rows, first.field.name)).map((isFirst) => (isFirst === 1 ? 1 : 2))
+  return new Int32Array(rows.length)
 }
 
 /** 1 for each row that is its key's present state. A null end always counts as open. */

@@ -2,10 +2,11 @@
 
 import { isNull } from '../../columns/column.js'
 import { comparator, type RowComparator } from '../../columns/keys/compare.js'
+import { NO_COLUMNS } from '../define/column-set.js'
 import type { Tracking } from '../define/prepare.js'
 import { isDead, Kind } from '../read/events.js'
 import type { FactColumns } from '../recall/fact-columns.js'
-import { cellOf, INCOMING, NONE, type RowState } from '../recall/facts.js'
+import { cellOf, INCOMING, NONE, type RowState, type ValueRows } from '../recall/facts.js'
 import type { Resumption, Step } from './steps.js'
 
 export class RowMaker {
@@ -18,6 +19,8 @@ export class RowMaker {
   constructor(
     private readonly columns: FactColumns,
     private readonly tracking: Tracking,
+    /** Whether the keys' past was left unread, so that their steps may begin with their latest state. */
+    private readonly skipsPast = false,
   ) {
     const { layout } = columns
     this.#tracked = columns.positionsIn(tracking.tracked)
@@ -27,11 +30,43 @@ export class RowMaker {
   }
 
   rowsOf(counted: readonly Step[], stored: readonly RowState[], resumed?: Resumption): RowState[] {
-    const rows = this.columns.layout.interval
-      ? this.#versions(counted, stored)
-      : this.latest(counted, counted.length - 1, resumed)
+    const { columns, tracking } = this
+    const { interval } = columns.layout
+    const rows = interval ? this.#versions(counted, stored) : this.#latestOrDeleted(counted, resumed)
+    // Without the past, the open row tells what the conventions take from there.
+    const open = this.skipsPast && (interval || resumed) ? stored[0] : undefined
+    if (tracking.showsFirstFrom && rows.length > 0 && (open === undefined || columns.isFirstFrom(open.from))) {
+      const from = columns.starts.firstFrom
+      // An earlier start stays, and is refused before it is written.
+      if (columns.compareMoments(rows[0].from, from) > 0) rows[0] = { ...rows[0], from }
+    }
+    if (tracking.fixed !== NO_COLUMNS) {
+      const firsts = open?.values ?? this.withFirstValues(NONE, counted)
+      for (const row of rows) row.values = columns.replacing(row.values, tracking.fixed, firsts)
+    }
     this.#keepValuesOfTheRun(rows, stored)
     return rows
+  }
+
+  /** The values, but in each fixed column with the first that is not null. */
+  withFirstValues(values: ValueRows, counted: readonly Step[]): ValueRows {
+    const { columns } = this
+    let [unsettled, firsts] = [this.tracking.fixed, values]
+    for (let i = 0; i < counted.length && unsettled !== NO_COLUMNS; i++) {
+      if (isDead(counted[i].fact.kind)) continue
+      firsts = columns.replacing(firsts, unsettled, counted[i].values)
+      unsettled = columns.equalIn(unsettled, counted[i].values, NONE)
+    }
+    return firsts
+  }
+
+  #latestOrDeleted(counted: readonly Step[], resumed?: Resumption): RowState[] {
+    const end = this.tracking.showsDeleted
+      ? counted.findLastIndex(({ fact }) => !isDead(fact.kind))
+      : counted.length - 1
+    const rows = this.latest(counted, end, resumed)
+    if (end === counted.length - 1) return rows
+    return rows.map((row) => ({ ...row, shown: counted[end + 1].fact.shown, isFresh: false, isDeleted: true }))
   }
 
   /** SCD1 and SCD3: the row after one of the steps, or none. */
@@ -80,6 +115,7 @@ export class RowMaker {
       columns.isSame(this.#data, row.values, old.values) &&
       columns.isShownAlike(row.shown, old.shown) &&
       columns.isSamePart(0, row.to, old.to) &&
+      !row.isDeleted === !old.isDeleted &&
       ((!withPrevious && row.previous !== undefined) ||
         (columns.isSamePart(0, row.from, old.from) &&
           (row.previous ?? []).every((each, i) => isSamePrevious(each, old.previous?.[i] ?? NONE, i))))
@@ -92,21 +128,39 @@ export class RowMaker {
     const rows: RowState[] = []
     const splits = stored.length > 1 && !this.tracking.joinsVersions ? this.#needlessStarts(stored) : undefined
     let open: RowState | undefined
+    let lastAlive = NONE
     for (let i = 0; i < counted.length; i++) {
-      const { fact, values, date } = counted[i]
+      const { fact, date } = counted[i]
+      const isAlive = !isDead(fact.kind)
+      if (isAlive) lastAlive = i
       // Of steps that share a moment only the outcome counts, since no interval may be empty.
       if (i + 1 < counted.length && compareMoments(date, counted[i + 1].date) === 0) continue
-      const isAlive = !isDead(fact.kind)
-      const isFresh = fact.origin === INCOMING
-      if (isAlive && open !== undefined && columns.isSame(this.#tracked, open.values, values)) {
+      const isDeleted = !isAlive && this.tracking.showsDeleted && lastAlive !== NONE
+      const hasRow = isAlive || isDeleted
+      const { values } = counted[isDeleted ? lastAlive : i]
+      const isFresh = isAlive && fact.origin === INCOMING
+      if (
+        hasRow &&
+        open !== undefined &&
+        !open.isDeleted === !isDeleted &&
+        columns.isSame(this.#tracked, open.values, values)
+      ) {
         if (!splits?.some((start) => compareMoments(start, date) === 0)) {
-          if (this.tracking.showsLastEvent) Object.assign(open, { values, shown: fact.shown, isFresh })
+          if (isAlive && this.tracking.showsLastEvent) Object.assign(open, { values, shown: fact.shown, isFresh })
           continue
         }
       }
       if (open !== undefined) open.to = date
-      open = isAlive ? { values, shown: fact.shown, from: date, to: NONE, previous: undefined, isFresh } : undefined
-      if (open !== undefined) rows.push(open)
+      open = hasRow ? { values, shown: fact.shown, from: date, to: NONE, previous: undefined, isFresh } : undefined
+      if (open === undefined) continue
+      if (isDeleted) {
+        const first = counted[lastAlive + 1]
+        Object.assign(open, {
+          isDeleted,
+          shown: compareMoments(first.date, date) === 0 ? first.fact.shown : fact.shown,
+        })
+      }
+      rows.push(open)
     }
     return rows
   }
@@ -116,9 +170,9 @@ export class RowMaker {
     const { columns } = this
     const starts: number[] = []
     for (let i = 1; i < stored.length; i++) {
-      const [before, { from, values }] = [stored[i - 1], stored[i]]
-      if (columns.isSame(this.#tracked, before.values, values) && columns.isSamePart(0, before.to, from))
-        starts.push(from)
+      const [before, { from, values, isDeleted }] = [stored[i - 1], stored[i]]
+      const isEqual = !before.isDeleted === !isDeleted && columns.isSame(this.#tracked, before.values, values)
+      if (isEqual && columns.isSamePart(0, before.to, from)) starts.push(from)
     }
     return starts
   }
@@ -126,7 +180,7 @@ export class RowMaker {
   /** The ledger does not follow the values of the run, so a row that is as it was keeps its own. */
   #keepValuesOfTheRun(rows: readonly RowState[], stored: readonly RowState[]): void {
     const { columns } = this
-    const { all, data } = columns.layout.sets
+    const { all, data, fixed } = columns.layout.sets
     if (all === data) return
     for (const row of rows) {
       const isIt = (old: RowState): boolean =>
@@ -135,6 +189,10 @@ export class RowMaker {
         columns.isSame(this.#data, old.values, row.values)
       const old = row.isFresh ? undefined : stored.find(isIt)
       if (old !== undefined) row.values = columns.replacing(row.values, all & ~data, old.values)
+      // The first value of the run, such as the time of a key's first load, is known only from its rows.
+      if (stored.length === 0) continue
+      const kept = fixed & ~data & ~columns.equalIn(fixed & ~data, stored[0].values, NONE)
+      row.values = columns.replacing(row.values, kept, stored[0].values)
     }
   }
 }

@@ -16,9 +16,10 @@ export interface FirstEvents {
 }
 
 export function firstEvents(
-  { layout, repeats, keepsEntries, snapshots }: ScdRun,
+  { layout, repeats, keepsEntries, snapshots, tracking }: ScdRun,
   events: Events,
 ): FirstEvents | undefined {
+  if (tracking.showsFirstFrom) return undefined
   if (repeats !== undefined)
     return !keepsEntries || repeats.showsFirstEvent ? { isPlain: repeats.candidates(events) } : undefined
   const { isSequenced, storedSequence, sets } = layout

@@ -13,7 +13,7 @@ import { keyPlace } from '../../table/key-place.js'
 import { flagStates } from '../define/flags.js'
 import type { ScdLayout } from '../define/layout.js'
 import type { Interval } from '../define/shape.js'
-import { openRows } from '../define/spelling.js'
+import { deletedRows, logicalEnd, openRows, storedEnd, withEnds } from '../define/spelling.js'
 
 /** Some rows of one file, with the fields of `readFields`. */
 export interface FoundRows {
@@ -30,9 +30,11 @@ export interface KeyRows {
   readonly starts: Int32Array
 }
 
+/** Their ends are logical ones, also where the table's intervals are closed. */
 export interface StoredRows extends KeyRows {
   readonly keyOf: Indices
   readonly isOpen: Uint8Array
+  readonly isDeleted: Uint8Array
   readonly files: readonly AddFile[]
   /** For each row, which of `files` holds it. */
   readonly fileOf: Indices
@@ -54,6 +56,7 @@ export function sliceKeys(stored: StoredRows, first: number, end: number): Store
     starts: stored.starts.slice(first, end + 1).map((start) => start - from),
     keyOf: stored.keyOf.slice(from, to).map((key) => key - first),
     isOpen: stored.isOpen.subarray(from, to),
+    isDeleted: stored.isDeleted.subarray(from, to),
     files: stored.files,
     fileOf: stored.fileOf.subarray(from, to),
     positions: stored.positions.subarray(from, to),
@@ -62,10 +65,8 @@ export function sliceKeys(stored: StoredRows, first: number, end: number): Store
 
 export function storedRowsOf(layout: ScdLayout, found: readonly FoundRows[], keyCount: number): StoredRows {
   const { interval } = layout
-  const rows = concatBatches(
-    readFields(layout),
-    found.map((each) => each.rows),
-  )
+  const parts = found.map((each) => each.rows)
+  const rows = withEnds(interval, concatBatches(readFields(layout), parts), logicalEnd)
   const keyOf = concatIndices(found.map((each) => each.keyOf))
   if (interval) for (const row of emptyIntervals(interval, rows)) keyOf[row] = -1
 
@@ -85,6 +86,7 @@ export function storedRowsOf(layout: ScdLayout, found: readonly FoundRows[], key
     starts,
     keyOf: pick(keyOf, order),
     isOpen: openRows(interval, sorted),
+    isDeleted: deletedRows(layout, sorted),
     files,
     fileOf: pick(concatIndices(found.map(({ file, keyOf }) => keyOf.map(() => numberOf.get(file) ?? -1))), order),
     positions: pick(concatIndices(found.map(({ positions }) => positions)), order),
@@ -117,7 +119,7 @@ function checkVersions(layout: ScdLayout, interval: Interval, { rows, keyOf, isO
     if (!isLast || flags?.[row] === isOpen[row]) continue
 
     // Whether the key is alive decides all that follows, so a doubt about it is not settled by guessing.
-    const end = String(toPlain(valueAt(to, row), to.type))
+    const end = String(toPlain(storedEnd(interval, valueAt(to, row)), to.type))
     const openEndHint = `If ${end} marks an open version, set openEnd to it.`
     if (!isOpen[row] && flags?.[row] === 1) refuse(row, `is flagged as current, but ends at ${end}`, openEndHint)
     if (!isOpen[row] && isFarFuture(end)) refuse(row, `ends at ${end}, which looks like an open end`, openEndHint)
@@ -128,7 +130,7 @@ function checkVersions(layout: ScdLayout, interval: Interval, { rows, keyOf, isO
   }
 }
 
-function isFarFuture(moment: string): boolean {
+export function isFarFuture(moment: string): boolean {
   return Number(/^(\d{4})-\d\d-\d\d/.exec(moment)?.[1]) > new Date().getUTCFullYear() + FAR_FUTURE_YEARS
 }
 

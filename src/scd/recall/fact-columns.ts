@@ -6,9 +6,11 @@ import { type Batch, columnNamed, concatBatches, project } from '../../columns/b
 import { type Column, isNull, nullColumn } from '../../columns/column.js'
 import { comparator, type RowComparator, rowComparator } from '../../columns/keys/compare.js'
 import { concat, take } from '../../columns/take.js'
+import { constantColumn } from '../../columns/values.js'
 import { rowsPassing } from '../../evaluate/evaluate.js'
 import { type ColumnSet, columnAt, hasColumn, NO_COLUMNS } from '../define/column-set.js'
 import type { ScdLayout } from '../define/layout.js'
+import { joinCells, splitIntoCells } from '../define/members.js'
 import type { Entries } from '../ledger/format.js'
 import type { SnapshotScope } from '../ledger/scope.js'
 import { type Events, isHorizon, Kind } from '../read/events.js'
@@ -16,7 +18,15 @@ import { cellOf, type Fact, NONE, type ValueRows } from './facts.js'
 import type { RankedSnapshot, SnapshotOrder } from './snapshot-order.js'
 
 type Part =
-  'entryAt' | 'entryShown' | 'entryDate' | 'storedShown' | 'storedFrom' | 'storedTo' | 'changedAt' | 'snapshots'
+  | 'entryAt'
+  | 'entryShown'
+  | 'entryDate'
+  | 'storedShown'
+  | 'storedFrom'
+  | 'storedTo'
+  | 'changedAt'
+  | 'firstFrom'
+  | 'snapshots'
 
 export class FactColumns {
   /** The batch's events, then the entries, then the stored rows. */
@@ -64,7 +74,7 @@ export class FactColumns {
     this.#compareParts = this.sequence.map((column) => comparator(column, column))
     this.compareMoments = this.#compareParts[0]
     this.compareSequences = rowComparator(this.sequence, this.sequence)
-    this.values = project(this.state, layout.values).columns
+    this.values = splitIntoCells(layout, this.state)
     this.#compareValues = this.values.map((column) => comparator(column, column))
     this.previous = layout.companions.map((companion, i) =>
       concat([layout.tracked[i], companion].map(({ name }) => columnNamed(this.state, name))),
@@ -91,6 +101,11 @@ export class FactColumns {
   /** A null, which sorts before every moment. */
   get noMoment(): number {
     return this.starts.snapshots + 3 * this.snapshots.all.length
+  }
+
+  /** Whether this start of a version is `firstFrom`, which hides the true one. */
+  isFirstFrom(at: number): boolean {
+    return (this.layout.interval?.firstFrom ?? null) !== null && this.compareMoments(at, this.starts.firstFrom) === 0
   }
 
   /** A snapshot's moment comes after every sequence that begins with it. */
@@ -185,12 +200,15 @@ export class FactColumns {
   isInScope({ scope }: RankedSnapshot, values: ValueRows): boolean {
     if (scope?.condition === undefined) return scope === undefined
     const row = cellOf(values, this.values.length)
-    const isOneRow = typeof values === 'number' || this.positionsIn(scope.values).every((i) => values[i] === row)
+    const isOneRow =
+      typeof values === 'number' ||
+      this.positionsIn(scope.values | this.layout.sets.members).every((i) => values[i] === row)
     if (!isOneRow) {
-      const columns = scope.fields.map((field) => {
-        const position = this.layout.values.indexOf(field)
-        return take(columnNamed(this.state, field.name), Int32Array.of(position < 0 ? row : values[position]))
-      })
+      const columns = scope.fields.map((field) =>
+        this.layout.values.includes(field)
+          ? joinCells(this.layout, field, (position) => take(this.values[position], Int32Array.of(values[position])))
+          : take(columnNamed(this.state, field.name), Int32Array.of(row)),
+      )
       return rowsPassing(scope.condition, [{ fields: scope.fields, columns, length: 1 }]).length > 0
     }
     let flags = this.#inScope.get(scope)
@@ -225,6 +243,7 @@ function sequenceParts(
     storedFrom: alone(from ?? nulls(0)),
     storedTo: alone(to ?? nulls(0)),
     changedAt: alone(changes ?? nulls(0)),
+    firstFrom: alone(constantColumn(sequence[0].type, interval?.firstFrom ?? null, 1)),
     snapshots: snapshots.sequence,
   }
 }

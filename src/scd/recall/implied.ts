@@ -1,6 +1,7 @@
 /**
  * The facts that a key's rows imply. A version implies an upsert at its start, another at its stored sequence, and a
- * delete at an end that no version follows. `A[5,12)` alone implies A@5 and a delete at 12.
+ * delete at an end that no version follows. `A[5,12)` alone implies A@5 and a delete at 12. A row that
+ * `deletedFlag` marks implies a delete, and `firstFrom` implies nothing, since the true start is in the ledger.
  *
  * The same function runs on the stored rows before a fold and on the new rows after it, so that the ledger can be given
  * exactly what the next run will not find here.
@@ -39,10 +40,13 @@ export class ImpliedFacts {
     this.#hidesTies = hidesTies(columns.layout)
   }
 
-  /** In order. Up to `horizon` they are all events, since it is not known which snapshots said them. */
-  of(rows: readonly RowState[], horizon = NONE): ImpliedFact[] {
+  /**
+   * In order. Up to `horizon` they are all events, since it is not known which snapshots said them. `areAlone` tells that
+   * the key has no entries, so that another tool must have written a first version whose start nothing shows.
+   */
+  of(rows: readonly RowState[], horizon = NONE, areAlone = false): ImpliedFact[] {
     const { columns } = this
-    const facts = columns.layout.interval ? this.#ofVersions(rows) : rows.map((row) => this.#ofLatest(row))
+    const facts = columns.layout.interval ? this.#ofVersions(rows, horizon, areAlone) : this.#ofRow(rows[0])
     for (let i = facts.length - 1; i >= 0; i--) {
       const fact = facts[i]
       const isKnown = horizon === NONE || columns.compareMoments(fact.date, horizon) > 0
@@ -58,15 +62,34 @@ export class ImpliedFacts {
     return facts
   }
 
-  #ofVersions(rows: readonly RowState[]): ImpliedFact[] {
-    const { compareMoments } = this.columns
+  #ofVersions(rows: readonly RowState[], horizon: number, areAlone: boolean): ImpliedFact[] {
+    const { columns } = this
+    const { compareMoments } = columns
     const sure = this.#hidesTies ? Kind.guess : Kind.upsert
     const facts: ImpliedFact[] = []
     let before: ValueRows = NONE
     for (let i = 0; i < rows.length; i++) {
-      const { values, shown, from, to } = rows[i]
-      const sinceStart = this.#storesMoment ? compareMoments(shown, from) : 0
-      if (sinceStart === 0) {
+      const { values, shown, to, isDeleted } = rows[i]
+      const isHidden = i === 0 && horizon === NONE && columns.isFirstFrom(rows[0].from)
+      const from = isHidden ? this.#trueStart(rows[0], areAlone) : rows[i].from
+      const sinceStart = from === NONE || !this.#storesMoment ? 0 : compareMoments(shown, from)
+      if (from === NONE) {
+        // The ledger has the version's first fact.
+      } else if (isDeleted) {
+        if (before === NONE || !columns.isSame(columns.positionsIn(columns.layout.sets.tracked), before, values))
+          facts.push(implied(Kind.guess, values, before, from, from, from, NONE))
+        facts.push(
+          implied(
+            Kind.delete,
+            values,
+            values,
+            from,
+            sinceStart === 0 ? shown : from,
+            shown,
+            sinceStart === 0 ? shown : NONE,
+          ),
+        )
+      } else if (sinceStart === 0) {
         facts.push(implied(sure, values, before, from, shown, shown, shown))
       } else if (sinceStart > 0 && this.showsLast && (to === NONE || compareMoments(shown, to) < 0)) {
         facts.push(implied(Kind.guess, values, before, from, from, from, NONE))
@@ -75,10 +98,27 @@ export class ImpliedFacts {
         facts.push(implied(Kind.guess, values, before, from, from, shown, NONE))
       }
       const continues = to !== NONE && i + 1 < rows.length && compareMoments(to, rows[i + 1].from) === 0
-      if (to !== NONE && !continues) facts.push(implied(Kind.delete, values, values, to, to, to, NONE))
-      before = continues ? values : NONE
+      if (to !== NONE && !continues && !isDeleted) facts.push(implied(Kind.delete, values, values, to, to, to, NONE))
+      before = continues && !(isDeleted && !rows[i + 1].isDeleted) ? values : NONE
     }
     return facts
+  }
+
+  /** What a first version tells of the start that `firstFrom` hides, or `NONE`. */
+  #trueStart({ from, to, shown }: RowState, isAlone: boolean): number {
+    const { compareMoments } = this.columns
+    const showsIt =
+      this.#storesMoment && compareMoments(shown, from) >= 0 && (to === NONE || compareMoments(shown, to) < 0)
+    return showsIt ? shown : isAlone ? from : NONE
+  }
+
+  #ofRow(row: RowState | undefined): ImpliedFact[] {
+    if (row === undefined) return []
+    const fact = this.#ofLatest(row)
+    if (!row.isDeleted) return [fact]
+    // The row shows the sequence of its delete, and that of its values is lost.
+    if (fact.kind === Kind.upsert) fact.kind = Kind.guess
+    return [fact, implied(Kind.delete, row.values, row.values, fact.date, fact.at, row.shown, row.shown)]
   }
 
   /** An SCD3 row with a previous value came from several events whose times are lost, so it is a summary of them. */

@@ -4,7 +4,7 @@
  * snapshots said without leaving a trace (silence.ts).
  */
 import { NO_COLUMNS } from '../define/column-set.js'
-import { hasValues, isHorizon, Kind } from '../read/events.js'
+import { hasValues, isDead, isHorizon, Kind } from '../read/events.js'
 import type { EntryFacts } from './entries.js'
 import type { FactColumns } from './fact-columns.js'
 import { type Fact, NONE, newFact, type RowState } from './facts.js'
@@ -29,11 +29,13 @@ export class Recall {
 
   /** The facts that the rows and the entries record, in the order in which they were said. */
   recorded(rows: readonly RowState[], entries: readonly number[]): Fact[] {
-    if (entries.length === 0) return this.#implied.of(rows)
+    if (entries.length === 0) return this.#implied.of(rows, NONE, true)
     const { compareFacts, compareMoments, layout } = this.columns
+    // An upsert that a delete has beaten stands just before it (place/beaten.ts).
+    const inOrder = (a: Fact, b: Fact): number => compareFacts(a, b) || Number(isDead(a.kind)) - Number(isDead(b.kind))
     const facts = entries.map((entry) => this.entries.factOf(entry)).filter(({ kind }) => kind !== Kind.void)
     if (this.hasStatesToUndo) return this.#beforeUndo(rows, facts[0])
-    if (layout.interval === undefined) return facts.sort(compareFacts)
+    if (layout.interval === undefined) return facts.sort(inOrder)
 
     const dates = entries.map((entry) => this.entries.dateOf(entry)).filter((date) => date !== NONE)
     dates.sort(compareMoments)
@@ -42,7 +44,7 @@ export class Recall {
       while (next < dates.length && compareMoments(dates[next], fact.date) < 0) next++
       if (next === dates.length || compareMoments(dates[next], fact.date) > 0) facts.push(fact)
     }
-    return facts.sort(compareFacts)
+    return facts.sort(inOrder)
   }
 
   /**
@@ -58,16 +60,25 @@ export class Recall {
     const reach = positions.reduce((a, b) => (compareSequences(a, b) < 0 ? b : a))
     const implied = this.#implied.of(rows, reach)
     if (columns.layout.interval === undefined) {
-      const [{ values, at, shown }] = implied
-      return [newFact(Kind.summary, values, NO_COLUMNS, compareSequences(at, reach) > 0 ? at : reach, shown, undefined)]
+      const state = implied[implied.length - 1]
+      return this.#summaryOf(state, compareSequences(state.at, reach) > 0 ? state.at : reach)
     }
     const state = implied.findLast(({ date }) => compareMoments(date, reach) <= 0)
-    const kind = state !== undefined && hasValues(state.kind) ? Kind.summary : Kind.gone
     return [
       ...implied.filter(({ date }) => compareMoments(date, reach) < 0),
-      newFact(kind, state?.values ?? NONE, NO_COLUMNS, reach, state?.shown ?? reach, undefined),
+      ...this.#summaryOf(state, reach),
       ...implied.filter(({ date }) => compareMoments(date, reach) > 0),
     ]
+  }
+
+  /** A key that is gone but keeps its row still needs its values. */
+  #summaryOf(state: Fact | undefined, at: number): Fact[] {
+    const factOf = (kind: Kind): Fact =>
+      newFact(kind, state?.values ?? NONE, NO_COLUMNS, at, state?.shown ?? at, undefined)
+    if (state !== undefined && hasValues(state.kind)) return [factOf(Kind.summary)]
+    return state !== undefined && this.columns.layout.deleted
+      ? [factOf(Kind.summary), factOf(Kind.delete)]
+      : [factOf(Kind.gone)]
   }
 
   /**

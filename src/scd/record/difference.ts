@@ -7,7 +7,7 @@ import { comparator, rowComparator } from '../../columns/keys/compare.js'
 import { flagStates } from '../define/flags.js'
 import type { ScdLayout } from '../define/layout.js'
 import type { Interval } from '../define/shape.js'
-import { openRows } from '../define/spelling.js'
+import { deletedRows, openRows } from '../define/spelling.js'
 import type { KeyRows, StoredRows } from '../match/stored-rows.js'
 
 export interface Difference {
@@ -19,13 +19,18 @@ export interface Difference {
   readonly updated: { readonly stored: Indices; readonly folded: Indices; readonly fields: readonly Field[] }
 }
 
+/** For each stored row, the folded one that it becomes, or -1. */
+export function partnersOf(layout: ScdLayout, stored: StoredRows, folded: KeyRows): Indices {
+  return layout.interval ? pairVersions(layout, layout.interval, stored, folded) : pairRows(stored, folded)
+}
+
 export function differenceOf(
   layout: ScdLayout,
   stored: StoredRows,
   folded: KeyRows,
+  partners: Indices,
   left: ReadonlySet<number>,
 ): Difference {
-  const partners = layout.interval ? pairVersions(layout, layout.interval, stored, folded) : pairRows(stored, folded)
   const paired = rowsWhere(partners.length, (row) => partners[row] >= 0)
   const isChanged = new Uint8Array(partners.length)
   const fields = layout.row.filter((field) => {
@@ -64,13 +69,13 @@ export function differingKeys(
 
 /** Another spelling of the same flag, or of an open end, is no reason to rewrite a row. */
 function equalityIn(
-  { interval }: ScdLayout,
+  { interval, deleted }: ScdLayout,
   field: Field,
   stored: StoredRows,
   folded: KeyRows,
 ): (old: number, now: number) => boolean {
   const columns = [stored, folded].map(({ rows }) => columnNamed(rows, field.name))
-  const flag = [interval?.current, interval?.first].find((each) => each?.field === field)
+  const flag = [interval?.current, interval?.first, deleted].find((each) => each?.field === field)
   if (flag !== undefined) {
     const [before, after] = columns.map((column) => flagStates(flag, column))
     return (old, now) => before[old] === after[now]
@@ -96,10 +101,12 @@ function pairVersions(layout: ScdLayout, interval: Interval, stored: StoredRows,
   const ends = between(interval.to, interval.to)
   const endToStart = between(interval.to, interval.from)
   const startToEnd = between(interval.from, interval.to)
-  const values = rowComparator(
+  const tracked = rowComparator(
     project(stored.rows, layout.tracked).columns,
     project(folded.rows, layout.tracked).columns,
   )
+  const isDeleted = deletedRows(layout, folded.rows)
+  const values = (old: number, now: number): number => stored.isDeleted[old] - isDeleted[now] || tracked(old, now)
 
   const sweep = (belongTogether: (old: number, now: number) => boolean): void => {
     for (let old = 0; old < partners.length; ) {

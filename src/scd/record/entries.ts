@@ -98,7 +98,8 @@ export class EntryChooser {
       (fact.origin >= 0 && this.isExpired(fact.origin) && !(i === counted.length - 1 && columns.isPostDated(fact)))
     const last = counted.findLastIndex(isForgotten)
     if (last < 0) return walk
-    const { fact, values, date } = counted[last]
+    const { fact, date } = counted[last]
+    const values = this.rowMaker.withFirstValues(counted[last].values, counted.slice(0, last + 1))
     const kind = isDead(fact.kind) ? Kind.gone : Kind.summary
     const horizon = isHorizon(fact.kind)
       ? counted[last]
@@ -203,7 +204,7 @@ export class EntryChooser {
     const { columns } = this
     const { last, values, isPlain } = this.#silence
     const isAlive = last !== undefined && hasValues(last.kind)
-    if (!isPlain || isAlive !== (row?.to === NONE)) return true
+    if (!isPlain || isAlive !== (row?.to === NONE && !row.isDeleted)) return true
     if (!isAlive || row === undefined) return false
     const { interval, isSequenced, storedSequence } = columns.layout
     const standsForSequence = interval !== undefined && isSequenced && storedSequence[0] === undefined

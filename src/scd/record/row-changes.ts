@@ -1,19 +1,24 @@
 /** Spells the folded rows in columns, and hands what differs from the stored ones to the writer. */
 import { type Batch, beside, columnNamed, project, takeRows } from '../../columns/batch.js'
-import type { Column, Indices } from '../../columns/column.js'
+import { type Column, type Indices, nullColumn } from '../../columns/column.js'
 import { IndexList, pick, rowsWhere } from '../../columns/indices.js'
 import { comparator } from '../../columns/keys/compare.js'
 import { groupRows } from '../../columns/keys/key-index.js'
 import { take } from '../../columns/take.js'
 import type { AddFile } from '../../log/actions/actions.js'
+import type { Transaction } from '../../log/transaction.js'
 import type { RowChanges } from '../../table/changes/row-changes.js'
+import { flagColumn } from '../define/flags.js'
 import type { ScdLayout } from '../define/layout.js'
-import { openRows, spellIntervals } from '../define/spelling.js'
+import { joinCells } from '../define/members.js'
+import { isFilledByTable } from '../define/shape.js'
+import { liveRows, spellIntervals, storedEnd, storedNumbers, withEnds } from '../define/spelling.js'
 import type { KeyRows, StoredRows } from '../match/stored-rows.js'
 import type { FactColumns } from '../recall/fact-columns.js'
 import { cellOf, NONE, type RowState } from '../recall/facts.js'
-import { type Difference, differenceOf, differingKeys } from './difference.js'
-import type { SurrogateKeys } from './surrogate-keys.js'
+import { type Difference, differenceOf, differingKeys, partnersOf } from './difference.js'
+import { finishVersions } from './finished-versions.js'
+import { SurrogateKeys } from './surrogate-keys.js'
 
 /** The columns of `ScdLayout.state` that follow the keys. */
 export function stateColumns(columns: FactColumns, rows: readonly RowState[]): Column[] {
@@ -22,11 +27,13 @@ export function stateColumns(columns: FactColumns, rows: readonly RowState[]): C
   const wholeRows = rows.every(({ values }) => typeof values === 'number')
     ? numbersOf(rows, (row) => cellOf(row.values, 0))
     : undefined
-  const attributes = layout.attributes.map((field) => {
-    const position = layout.values.indexOf(field)
-    if (position < 0) return take(sequence[layout.storedSequence.indexOf(field)], shown)
-    return take(columns.values[position], wholeRows ?? numbersOf(rows, (row) => cellOf(row.values, position)))
-  })
+  const cellsAt = (position: number): Column =>
+    take(columns.values[position], wholeRows ?? numbersOf(rows, (row) => cellOf(row.values, position)))
+  const attributes = layout.attributes.map((field) =>
+    layout.values.includes(field)
+      ? joinCells(layout, field, cellsAt)
+      : take(sequence[layout.storedSequence.indexOf(field)], shown),
+  )
   const companions = columns.previous.map((column, i) =>
     take(
       column,
@@ -44,52 +51,76 @@ export function stateColumns(columns: FactColumns, rows: readonly RowState[]): C
   return [...attributes, ...companions, ...changedAt]
 }
 
-/** With the fields of `ScdLayout.row`. The rows of key `k` are `starts[k]` up to `starts[k + 1]`. */
+/**
+ * With the fields of `ScdLayout.row`. The rows of key `k` are `starts[k]` up to `starts[k + 1]`. If the keys' past was
+ * not read, `openRows` are the stored rows from which their versions count on.
+ */
 export function spellRows(
   columns: FactColumns,
   keys: Batch,
   rows: readonly RowState[],
   starts: Int32Array,
-  firsts: Indices = starts,
+  openRows?: KeyRows,
 ): KeyRows {
-  const { layout } = columns
-  const [from, to] = [numbersOf(rows, (row) => row.from), numbersOf(rows, (row) => row.to)]
-  const intervals = layout.interval
-    ? spellIntervals(layout.interval, { moments: columns.sequence[0], from, to, firsts })
-    : []
-  const all = [...takeRows(keys, keysOfRows(starts)).columns, ...stateColumns(columns, rows), ...intervals]
-  return { rows: { fields: layout.row, columns: all, length: rows.length }, starts }
+  const { interval, deleted, row: fields } = columns.layout
+  const keyOf = keysOfRows(starts)
+  const all = [...takeRows(keys, keyOf).columns, ...stateColumns(columns, rows)]
+  if (interval) {
+    const [from, to] = [numbersOf(rows, (row) => row.from), numbersOf(rows, (row) => row.to)]
+    const numbers = (): Indices => {
+      const known = openRows && storedNumbers(interval, openRows.rows)
+      return keyOf.map((key, row) => row - starts[key] + (known?.[openRows?.starts[key] ?? NONE] ?? 1))
+    }
+    all.push(...spellIntervals(interval, { moments: columns.sequence[0], from, to, numbers }))
+  }
+  if (deleted)
+    all.push(
+      flagColumn(
+        deleted,
+        numbersOf(rows, (row) => Number(row.isDeleted === true)),
+      ),
+    )
+  // `finishVersions` fills the rest.
+  for (const { type } of fields.slice(all.length)) all.push(nullColumn(type, rows.length))
+  return { rows: { fields, columns: all, length: rows.length }, starts }
 }
 
 export class RowRecorder {
   readonly keys = { added: 0, changed: 0, removed: 0 }
   /** The rows of keys that the source lacks, which Spark's metrics count apart. */
   readonly bySource = { updated: 0, deleted: 0 }
+  readonly surrogateKeys: SurrogateKeys | undefined
 
   constructor(
+    private readonly tx: Transaction,
     private readonly layout: ScdLayout,
     readonly changes: RowChanges,
-    readonly surrogateKeys: SurrogateKeys | undefined,
-  ) {}
+  ) {
+    const { surrogate } = layout
+    this.surrogateKeys = surrogate && !isFilledByTable(surrogate) ? new SurrogateKeys(tx, surrogate) : undefined
+  }
 
   /** `isLacked` has a 1 for each key that the snapshot lacks. The rows of the keys that are `left` stay as they are. */
-  async record(stored: StoredRows, folded: KeyRows, isLacked: Uint8Array, left: readonly number[]): Promise<void> {
-    const { changes, surrogateKeys } = this
-    const difference = differenceOf(this.layout, stored, folded, new Set(left))
+  async record(stored: StoredRows, spelt: KeyRows, isLacked: Uint8Array, left: readonly number[]): Promise<void> {
+    const { layout, changes, surrogateKeys } = this
+    const partners = partnersOf(layout, stored, spelt)
+    const folded = { ...spelt, rows: finishVersions(layout, this.tx.run, stored, spelt.rows, partners) }
+    const difference = differenceOf(layout, stored, folded, partners, new Set(left))
     const { removed, added, updated } = difference
     this.#count(stored, folded, difference, isLacked)
     if (removed.length > 0) await surrogateKeys?.noteRemoval()
     for (const [file, which] of byFile(stored, removed))
       changes.delete(file, pick(stored.positions, pick(removed, which)))
 
+    const asStored = (rows: Batch): Batch => withEnds(layout.interval, rows, storedEnd)
     const values = project(folded.rows, updated.fields)
     for (const [file, which] of byFile(stored, updated.stored)) {
       const positions = pick(stored.positions, pick(updated.stored, which))
-      await changes.update(file, positions, takeRows(values, pick(updated.folded, which)))
+      await changes.update(file, positions, asStored(takeRows(values, pick(updated.folded, which))))
     }
 
     for (const rows of this.#withInherited(stored, folded, added))
-      if (rows.length > 0) await changes.insert(surrogateKeys ? await surrogateKeys.addTo(rows) : rows)
+      if (rows.length > 0) await changes.insert(asStored(surrogateKeys ? await surrogateKeys.addTo(rows) : rows))
   }
 
   /** New versions with the columns that no source sets, and then those that have no version to take them from. */
@@ -115,14 +146,14 @@ export class RowRecorder {
   }
 
   #count(stored: StoredRows, folded: KeyRows, difference: Difference, isLacked: Uint8Array): void {
-    const isOpen = openRows(this.layout.interval, folded.rows)
+    const [wasLive, isLive] = [stored, folded].map(({ rows }) => liveRows(this.layout, rows))
     const isPresent = ({ starts }: KeyRows, flags: Uint8Array, key: number): boolean =>
       starts[key] < starts[key + 1] && flags[starts[key + 1] - 1] === 1
     const differs = differingKeys(difference, stored, folded)
     for (let key = 0; key < differs.length; key++) {
       if (differs[key] === 0) continue
-      const was = isPresent(stored, stored.isOpen, key)
-      if (was === isPresent(folded, isOpen, key)) this.keys.changed++
+      const was = isPresent(stored, wasLive, key)
+      if (was === isPresent(folded, isLive, key)) this.keys.changed++
       else if (was) this.keys.removed++
       else this.keys.added++
     }

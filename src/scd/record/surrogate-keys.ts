@@ -8,7 +8,6 @@ import { aboveFilter } from '../match/row-moments.js'
 
 /** The highest key ever given is kept in a `txn` action, since its row may since have gone. */
 export const SURROGATE_APP_ID = 'lakemerge.surrogateKey'
-const LARGEST = 2n ** 63n - 1n
 
 export class SurrogateKeys {
   #highest: bigint | undefined
@@ -22,13 +21,16 @@ export class SurrogateKeys {
   async addTo(rows: Batch): Promise<Batch> {
     const highest = this.#highest ?? (await this.#findHighest())
     this.#highest = highest + BigInt(rows.length)
-    if (this.#highest > LARGEST) {
+    const isLong = this.field.type.kind === 'long'
+    if (this.#highest >= 2n ** (isLong ? 63n : 31n)) {
       throw new LakemergeError('OVERFLOW', `There are no surrogate keys left above ${highest}.`, {
-        hint: 'Name a column whose values count upwards from a small number.',
+        hint: `Name a ${isLong ? '' : 'BIGINT '}column whose values count upwards from a small number.`,
         column: this.field.name,
       })
     }
-    const keys = new BigInt64Array(rows.length).map((_, row) => highest + BigInt(row + 1))
+    const keys = isLong
+      ? new BigInt64Array(rows.length).map((_, row) => highest + BigInt(row + 1))
+      : new Int32Array(rows.length).map((_, row) => Number(highest) + row + 1)
     return beside(rows, { fields: [this.field], columns: [fixedColumn(this.field.type, keys)], length: rows.length })
   }
 
@@ -48,9 +50,9 @@ export class SurrogateKeys {
     let highest = recorded
     for await (const { batch } of scanMatching(tx, [field], aboveFilter([field], recorded))) {
       const column = batch.columns[0] as FixedColumn
-      const values = column.values as BigInt64Array
+      const values = column.values as BigInt64Array | Int32Array
       for (let row = 0; row < batch.length; row++)
-        if (!isNull(column, row) && values[row] > highest) highest = values[row]
+        if (!isNull(column, row) && values[row] > highest) highest = BigInt(values[row])
     }
     return highest
   }
