@@ -28,7 +28,6 @@ import { charSpellings } from '../table/read/char-padding.js'
 import { compactTable } from './age/compact.js'
 import { applyPartition, type ScdRun } from './apply.js'
 import { type PreparedScd, prepareScd, type ScdJob } from './define/prepare.js'
-import { isFilledByTable } from './define/shape.js'
 import { upsertFollowsDelete } from './feed/log-order.js'
 import { holdsStatesToUndo } from './ledger/upgrade.js'
 import { BatchKeys } from './match/batch-keys.js'
@@ -44,7 +43,6 @@ import { unrecordedPast } from './read/unrecorded.js'
 import { SnapshotOrder } from './recall/snapshot-order.js'
 import { finishScd } from './record/finish.js'
 import { RowRecorder } from './record/row-changes.js'
-import { SurrogateKeys } from './record/surrogate-keys.js'
 import { WarningTally } from './warnings.js'
 
 export { suppliedFields } from './read/sequence-type.js'
@@ -123,8 +121,6 @@ async function findKeysToRevisit(
 
 function startRun(scd: PreparedScd, job: ScdJob, arrival: Arrival, events: SourceEvents, changes: RowChanges): ScdRun {
   const { tx, layout, ledger } = scd
-  const surrogate = layout.interval?.surrogate
-  const surrogateKeys = surrogate && !isFilledByTable(surrogate) ? new SurrogateKeys(tx, surrogate) : undefined
   return {
     ...scd,
     snapshots: new SnapshotOrder(layout, arrival.earlier, arrival.replaced, arrival.snapshot),
@@ -133,7 +129,7 @@ function startRun(scd: PreparedScd, job: ScdJob, arrival: Arrival, events: Sourc
     feed: events.source.feed,
     omissions: events.omissions,
     keepsEntries: !arrival.isNow || arrival.snapshot !== undefined || ledger.isInUse,
-    rows: new RowRecorder(layout, changes, surrogateKeys),
+    rows: new RowRecorder(tx, layout, changes),
     tally: new WarningTally(),
     hasNews: false,
   }

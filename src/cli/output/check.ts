@@ -16,6 +16,10 @@ const TITLES: Readonly<Record<Problem, string>> = {
   'wrong-flag': 'A wrong flag',
   'equal-neighbours': 'Neighbouring versions with equal values',
   'bad-surrogate-key': 'A surrogate key that is null or used twice',
+  'wrong-version-number': 'Versions that are not numbered 1, 2, 3',
+  'wrong-first-start': 'An earliest version that does not start at firstFrom',
+  'unflagged-delete': 'A delete without a flagged version',
+  'changed-fixed-value': 'A fixed column that differs between versions',
 }
 
 export function checkLines(result: CheckResult, colors: Colors): string[] {

@@ -53,7 +53,8 @@ export class Resuming {
     const [first] = recorded
     const date = first.origin >= 0 ? this.#dateOfEntry(first) : (row?.from ?? NONE)
     if (date === NONE || isHorizon(first.kind) || !this.#isFollowedBy(first, date, row, batch)) return false
-    if (interval !== undefined && row !== undefined && columns.compareMoments(date, row.from) !== 0) return false
+    const showsStart = interval !== undefined && row !== undefined && !columns.isFirstFrom(row.from)
+    if (showsStart && columns.compareMoments(date, row.from) !== 0) return false
     if (first.origin >= 0) return { fact: first, date, row }
     // What an implied fact lacked can be told only from the version before.
     const { partial, ignoresNull } = columns.layout.sets

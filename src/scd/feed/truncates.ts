@@ -18,6 +18,7 @@ import { type ChangeFeed, LOG_POSITION, type LogPoint } from '../../table/change
 import { CHANGE_TYPE, COMMIT_TIMESTAMP } from '../../table/changes/change-type.js'
 import { type OpenSource, relationOf, type SourceBatch } from '../../table/open-source.js'
 import { scanMatching } from '../../table/read/scan-matching.js'
+import { readDefinition } from '../define/definition.js'
 import type { ScdJob } from '../define/prepare.js'
 import { isAmong } from '../define/shape.js'
 import { comparePoints, feedRows, isRemoval } from './rows.js'
@@ -121,7 +122,9 @@ export class Truncates {
     if (tx.snapshot === undefined || this.#new.length === 0) return
     const keys = operation.keys.flatMap((name) => findField(tx.table.fields, name) ?? [])
     const validTo = operation.kind === 'scd2' ? findField(tx.table.fields, operation.validTo) : undefined
-    const end = validTo?.type.kind === TIMESTAMP.kind ? validTo : undefined
+    // An end of a closed interval lies before the delete, and a table without a definition may have those.
+    const definition = readDefinition(tx.snapshot)
+    const end = validTo?.type.kind === TIMESTAMP.kind && definition && !definition.intervals ? validTo : undefined
     for await (const { batch } of scanMatching(tx, end ? [...keys, end] : keys)) {
       const endAt = end ? valueReader(columnNamed(batch, end.name)) : () => null
       for (const point of this.#new) {

@@ -167,7 +167,14 @@ export class LedgerColumns {
       columnFor(`field:${physicalName(table, each)}`, each, layout.keys.includes(each)),
     )
     this.keys = this.state.slice(0, layout.keys.length)
-    this.places = layout.values.map((each) => numbered.indexOf(this.state[layout.state.indexOf(each)]))
+    const stateColumnOf = (each: Field): Field => this.state[layout.state.indexOf(each)]
+    this.places = layout.values.map((each) => {
+      const member = layout.members.find(({ field }) => field === each)
+      if (member === undefined) return numbered.indexOf(stateColumnOf(each))
+      // A member's value is in its struct. Its own column stays null, and only gives it a place in `given`.
+      const label = `member:${JSON.stringify([stateColumnOf(member.column).name, ...member.path])}`
+      return numbered.indexOf(columnFor(label, field(each.name, BOOLEAN), false))
+    })
     this.#width = numbered.length
     this.date = field('date', layout.sequence[0].type)
     this.position = field('position', layout.sequence[0].type)

@@ -13,6 +13,7 @@ import { fieldsRead } from '../../table/read/scan.js'
 import { type ColumnSet, columnsWhere, NO_COLUMNS } from '../define/column-set.js'
 import { columnId, presentNames } from '../define/definition.js'
 import type { ScdLayout } from '../define/layout.js'
+import { columnOfCell } from '../define/members.js'
 import { isOfRun } from '../define/run-values.js'
 
 const ALIAS = 'target'
@@ -78,6 +79,6 @@ export function scopeFromText(
     expression,
     condition,
     fields,
-    values: columnsWhere(layout.values, (each) => fields.includes(each)),
+    values: columnsWhere(layout.values, (each) => fields.includes(columnOfCell(layout, each))),
   }
 }

@@ -12,6 +12,7 @@ import { rowsPassing } from '../../evaluate/evaluate.js'
 import { fieldsIn, NO_COLUMNS } from '../define/column-set.js'
 import { hidesTies } from '../define/layout.js'
 import type { PreparedScd } from '../define/prepare.js'
+import { deletedRows } from '../define/spelling.js'
 import { type Events, Kind } from '../read/events.js'
 import type { Arrival } from '../read/moment.js'
 
@@ -29,9 +30,9 @@ export class Repeats {
     const { values, sets, storedSequence, isSequenced } = scd.layout
     // A new event refreshes the values of the run, and a second delivery does not.
     const isDeliveredAgain = arrival.replaced.length > 0 || (isSequenced && arrival.snapshot?.date === undefined)
-    const compared = (isDeliveredAgain ? sets.data : sets.all) & ~sets.lacked
+    const compared = (isDeliveredAgain ? sets.data : sets.all) & ~sets.lacked & ~sets.members
     this.#compared = [...fieldsIn(values, compared), ...storedSequence.filter((each) => each !== undefined)]
-    this.fields = start ? [...this.#compared, start] : this.#compared
+    this.fields = [...this.#compared, start, scd.layout.deleted?.field].filter((each) => each !== undefined)
   }
 
   /** Undefined if even an equal row has to be remembered. */
@@ -86,8 +87,12 @@ export class Repeats {
   /** 1 for each open row that its event repeats. `eventOf` has -1 for a row without a candidate. */
   test(events: Events, eventOf: Indices, rows: Batch): Uint8Array {
     const [left, right] = [events.state, rows].map((batch) => [...project(batch, this.#compared).columns])
-    if (this.start === undefined) return equalRows(left, eventOf, right)
-    return equalRows([...left, events.sequence[0]], eventOf, [...right, columnNamed(rows, this.start.name)])
+    const isRepeated = this.start
+      ? equalRows([...left, events.sequence[0]], eventOf, [...right, columnNamed(rows, this.start.name)])
+      : equalRows(left, eventOf, right)
+    const { layout } = this.scd
+    if (layout.deleted === undefined) return isRepeated
+    return deletedRows(layout, rows).map((isDeleted, row) => isRepeated[row] & (isDeleted ^ 1))
   }
 
   /** The keys for which an equal row is no repeat. A snapshot has added them to its events already. */

@@ -14,7 +14,7 @@ import type { Transaction } from '../../log/transaction.js'
 import type { BatchStore } from '../../run/batch-store.js'
 import { scanMatching } from '../../table/read/scan-matching.js'
 import type { ScdLayout } from '../define/layout.js'
-import { openRows } from '../define/spelling.js'
+import { logicalEnds, storedEnd } from '../define/spelling.js'
 import type { ArrivingSnapshot } from '../read/moment.js'
 
 export function momentFields({ interval, changedAt, storedSequence }: ScdLayout): Field[] {
@@ -47,7 +47,8 @@ export async function surveyRows(
   if (fields.length === 0 && lowest !== null) return after
   let hasRows = false
   const read = [...new Set([...fields, ...(scope?.fields ?? [])])]
-  for await (const part of scanMatching(tx, read, lowest === null ? undefined : aboveFilter(fields, lowest))) {
+  const lowestStored = layout.interval ? storedEnd(layout.interval, lowest) : lowest
+  for await (const part of scanMatching(tx, read, lowest === null ? undefined : aboveFilter(fields, lowestStored))) {
     const { batch } = part
     const columns = momentColumns(layout, batch)
     const toLimit = columns.map((column) => comparator(column, constantColumn(column.type, revisitAfter, 1)))
@@ -112,10 +113,7 @@ function momentColumns(layout: ScdLayout, rows: Batch): Column[] {
   const { interval, storedSequence, changedAt } = layout
   const starts = [interval?.from, storedSequence[0], changedAt].filter((each) => each !== undefined)
   const columns = starts.map(({ name }) => columnNamed(rows, name))
-  if (interval === undefined) return columns
-  const valid = openRows(interval, rows)
-  for (let row = 0; row < valid.length; row++) valid[row] ^= 1
-  return [...columns, { ...columnNamed(rows, interval.to.name), valid }]
+  return interval ? [...columns, logicalEnds(interval, rows)] : columns
 }
 
 export function latestUpTo(column: Column, rows: Int32Array, limit: Value | undefined): Value {

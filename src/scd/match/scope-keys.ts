@@ -9,7 +9,7 @@ import { fieldsRead } from '../../table/read/scan.js'
 import { scanMatching } from '../../table/read/scan-matching.js'
 import { closedVersions } from '../age/past.js'
 import type { ScdLayout } from '../define/layout.js'
-import { openRows } from '../define/spelling.js'
+import { livenessFields, liveRows } from '../define/spelling.js'
 import { bindScope } from '../ledger/scope.js'
 
 export class ScopeKeys {
@@ -34,9 +34,9 @@ export class ScopeKeys {
 
   async *all(): AsyncIterable<Batch> {
     const { interval } = this.layout
-    const fields = interval ? [...new Set([...this.fields, interval.to])] : this.fields
+    const fields = [...new Set([...this.fields, ...livenessFields(this.layout)])]
     for await (const { batch } of scanMatching(this.tx, fields, interval && closedVersions(interval).mayHavePresent)) {
-      const isOpen = openRows(interval, batch)
+      const isOpen = liveRows(this.layout, batch)
       const open = rowsWhere(batch.length, (row) => isOpen[row] === 1)
       yield this.of(takeRows(batch, open))
     }

@@ -15,7 +15,7 @@ import type { TablePart } from '../../table/read/scan.js'
 import { scanMatching } from '../../table/read/scan-matching.js'
 import { closedVersions } from '../age/past.js'
 import type { ScdLayout } from '../define/layout.js'
-import { openRows } from '../define/spelling.js'
+import { livenessFields, liveRows } from '../define/spelling.js'
 import { keyColumns, packedFields, unpackEvents } from '../read/events.js'
 import { thresholds } from '../thresholds.js'
 import type { Repeats } from './repeats.js'
@@ -80,8 +80,8 @@ export class UnchangedRows {
     // A snapshot speaks of every key, so any new file is a conflict, though it reads only those with open rows.
     tx.files()
     const filter = interval && closedVersions(interval).mayHavePresent
-    for await (const part of scanMatching(tx, interval ? [...keys, interval.to] : keys, filter)) {
-      const isOpen = openRows(interval, part.batch)
+    for await (const part of scanMatching(tx, [...keys, ...livenessFields(layout)], filter)) {
+      const isOpen = liveRows(layout, part.batch)
       const open = isOpen.includes(0) ? rowsWhere(isOpen.length, (row) => isOpen[row] === 1) : undefined
       if (open?.length === 0) continue
       const found = open ? takeRows(project(part.batch, keys), open) : project(part.batch, keys)

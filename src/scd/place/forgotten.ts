@@ -26,6 +26,10 @@ export class Forgotten {
   isHarmless(fact: Fact, known: readonly Fact[], horizon: number): boolean {
     const { columns } = this
     if (fact.kind === Kind.withheld) return true
+    // It may have the key's first value.
+    const { fixed } = columns.layout.sets
+    if (hasValues(fact.kind) && !this.keeps(fixed & ~columns.equalIn(fixed, fact.values, NONE), fact, known[horizon]))
+      return false
     const [position, end] = [columns.positionOf(fact), known[horizon].at]
     if (fact.snapshot?.id === known[horizon].owner) return this.#isRerunOf(known[horizon], fact)
     const order = columns.compareSequences(position, end)
@@ -36,7 +40,9 @@ export class Forgotten {
     }
     const event = { ...fact, at: order > 0 ? end : position }
     if (columns.layout.interval !== undefined) return this.#versionsShow(event, known, horizon)
-    const isDeletedSince = known.slice(horizon).some(({ kind, snapshot }) => isDead(kind) && snapshot === undefined)
+    const isDeletedSince =
+      columns.layout.deleted === undefined &&
+      known.slice(horizon).some(({ kind, snapshot }) => isDead(kind) && snapshot === undefined)
     // What a corrected snapshot said before may have been the previous value.
     const isCorrection = fact.snapshot !== undefined && columns.snapshots.replaced.some(({ isAssumed }) => !isAssumed)
     if (isCorrection && columns.layout.companions.length > 0) return isDeletedSince

@@ -5,6 +5,7 @@
  */
 import { isNull } from '../../columns/column.js'
 import { type ColumnSet, NO_COLUMNS } from '../define/column-set.js'
+import { keepsEarlierValues } from '../define/layout.js'
 import { hasValues, isDead, isHorizon, Kind } from '../read/events.js'
 import type { FactColumns } from '../recall/fact-columns.js'
 import { DERIVED, type Fact, INCOMING, NONE, newFact } from '../recall/facts.js'
@@ -102,7 +103,8 @@ export class Placement {
   /** A cell that a correction lacks is as before the fact that it replaces. SCD1 has dropped what that fact superseded. */
   #checkCorrection(old: Fact, correction: Fact, known: readonly Fact[]): void {
     const { layout, snapshots } = this.columns
-    if (layout.spec.kind !== 'scd1' || !hasValues(correction.kind) || old.kind === Kind.withheld) return
+    if (layout.spec.kind !== 'scd1' || layout.deleted || !hasValues(correction.kind) || old.kind === Kind.withheld)
+      return
     if (old.snapshot !== undefined && snapshots.before.byId.size === 1 && !layout.isSequenced) return
     const superseded = ~old.gaps & (old.snapshot ? ~mayLack(old.snapshot) : layout.sets.all)
     const unknown = known
@@ -153,7 +155,8 @@ export class Placement {
 
   /** An SCD1 row implies an event even if a snapshot gave it. That snapshot supersedes a real event of its sequence. */
   #standsInForListing(known: readonly Fact[], at: number): boolean {
-    if (this.columns.layout.spec.kind !== 'scd1' || known[at].origin !== DERIVED) return false
+    const { layout } = this.columns
+    if (layout.spec.kind !== 'scd1' || keepsEarlierValues(layout) || known[at].origin !== DERIVED) return false
     const isWhole = ({ kind, snapshot }: Fact): boolean =>
       kind === Kind.upsert && snapshot?.lacked === NO_COLUMNS && snapshot.ignoresNull === NO_COLUMNS
     return known.slice(at + 1).some(isWhole)

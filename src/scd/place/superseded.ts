@@ -3,6 +3,7 @@
  * a snapshot could bring back. After `x=1,y=1`@1 and `x=2`@5, only `y=1`@1 and `x=2`@5 are left.
  */
 import { type ColumnSet, columnAt, NO_COLUMNS } from '../define/column-set.js'
+import { keepsEarlierValues } from '../define/layout.js'
 import type { Folder } from '../fold/steps.js'
 import { areSimultaneous } from '../ledger/snapshots.js'
 import { hasValues, Kind } from '../read/events.js'
@@ -32,7 +33,9 @@ export class Superseded {
     const last = facts.at(-1)
     if (facts.length < 2 || last === undefined) return facts
     const { columns } = this
-    if (columns.snapshots.all.length === 0 && last.gaps === NO_COLUMNS) return [last]
+    const { layout } = columns
+    if (columns.snapshots.all.length === 0 && last.gaps === NO_COLUMNS && !keepsEarlierValues(layout)) return [last]
+    const firstValues = layout.fixed.length > 0 ? this.#mayGiveFirstValues(facts) : undefined
     let open = this.#everything
     // An event hides neither a row that is dated after its snapshot, nor the later snapshots that may overrule that row.
     const firstPostDated = facts.find((fact) => columns.isPostDated(fact))?.snapshot?.rank ?? NONE
@@ -45,17 +48,20 @@ export class Superseded {
         snapshot !== undefined && firstPostDated >= 0 && snapshot.rank >= firstPostDated ? openBySnapshots : open
       const isUpsert = hasValues(kind)
       const isIdle = isUpsert && snapshot === undefined && !this.#hasScopes && (wanted & ~gaps) === NO_COLUMNS
-      if (wanted !== NO_COLUMNS && !isIdle) {
+      const firsts = firstValues?.get(fact) ?? NO_COLUMNS
+      if ((wanted !== NO_COLUMNS && !isIdle) || firsts !== NO_COLUMNS) {
         // Whatever a later snapshot is corrected to, it lists or deletes a row that is in its scope.
         const covering = isUpsert ? laterScopes.filter((later) => this.#isReplacedBy(later, fact)) : []
         const visible = covering.reduce((set, later) => set & mayLack(later), wanted)
-        const hidden = isUpsert ? columns.layout.sets.all & ~(visible | this.#scoped | gaps) : NO_COLUMNS
+        const hidden = isUpsert ? columns.layout.sets.all & ~(visible | firsts | this.#scoped | gaps) : NO_COLUMNS
         kept.push({ fact, hidden })
       }
 
       const isVoid =
         kind === Kind.absent && snapshot !== undefined && this.#hasScopes && this.folder.isListedBeside(snapshot, facts)
       if (isVoid || kind === Kind.withheld || fact.owner !== NONE) continue
+      // A deleted row shows the values before the delete, and a correction can turn all but a sequenced upsert into one.
+      if (layout.deleted && !(isUpsert && snapshot === undefined && layout.isSequenced)) continue
       if (snapshot === undefined) open &= gaps
       else if (snapshot.scope === undefined) {
         open &= mayLack(snapshot) | gaps
@@ -71,8 +77,26 @@ export class Superseded {
     return needed.map(({ fact, hidden }) => this.#blanked(fact, hidden, current))
   }
 
+  /** For each fact, the fixed columns of which it has the first value, or could have after a correction. */
+  #mayGiveFirstValues(facts: readonly Fact[]): Map<Fact, ColumnSet> {
+    const { columns } = this
+    const { sets, spec, isSequenced } = columns.layout
+    const firsts = new Map<Fact, ColumnSet>()
+    let unsettled = sets.fixed
+    for (const fact of facts) {
+      const isFinal = isSequenced && spec.duplicates === 'error' && fact.snapshot === undefined && fact.owner === NONE
+      const given = hasValues(fact.kind)
+        ? unsettled & ~fact.gaps & ~columns.equalIn(unsettled, fact.values, NONE)
+        : NO_COLUMNS
+      firsts.set(fact, columns.snapshots.all.length === 0 ? given : unsettled)
+      if (isFinal) unsettled &= ~given
+    }
+    return firsts
+  }
+
   /** Whether the fact is a row of a snapshot that makes all before it in that scope irrelevant. */
   isSelfContained(fact: Fact): boolean {
+    if (keepsEarlierValues(this.columns.layout)) return false
     const { snapshot, kind, gaps } = fact
     if (snapshot === undefined || kind !== Kind.upsert || (mayLack(snapshot) | gaps) !== NO_COLUMNS) return false
     return this.#isWithin(snapshot, fact) && !this.columns.isPostDated(fact)

@@ -1,5 +1,5 @@
 /** Warns where a batch's moment, or its place among the table's snapshots, may not give the rows that were meant. */
-import type { Value } from '../../../dsl/types.js'
+import type { Field, Value } from '../../../dsl/types.js'
 import { DAY_MS } from '../../../dsl/units.js'
 import { columnNamed } from '../../columns/batch.js'
 import { allRows } from '../../columns/indices.js'
@@ -69,7 +69,8 @@ function warnOfInexactBackfill(scd: PreparedScd, { snapshot, earlier }: Arrival)
   // SCD1 knows only which keys the last snapshot listed. A value that the others lack needs them all to have listed it.
   if (layout.spec.kind !== 'scd1' || found === undefined || later.length < 2) return
   const supplied = presentNames(tx.table, found.supplied)
-  if (layout.values.some(({ name }) => !isAmong(name, supplied))) warn('column', later[0])
+  const isNew = (each: Field): boolean => layout.values.includes(each) && !isAmong(each.name, supplied)
+  if (layout.attributes.some(isNew)) warn('column', later[0])
 }
 
 function overlap(a: SnapshotRecord, b: SnapshotRecord): boolean {

@@ -164,7 +164,8 @@ function checkEvents(
       line,
     })
   }
-  for (const [i, { name }] of layout.keys.entries()) refuseNull('NULL_KEY', 'key', name, keys.columns[i])
+  if (!layout.spec.nullKeys)
+    for (const [i, { name }] of layout.keys.entries()) refuseNull('NULL_KEY', 'key', name, keys.columns[i])
   for (const [i, { name }] of layout.sequence.entries()) refuseNull('NULL_SEQUENCE', 'sequence', name, sequence[i])
 
   for (const [i, column] of sequence.entries()) {

@@ -61,4 +61,6 @@ export interface RowState {
   readonly previous: readonly number[] | undefined
   /** Whether its values came with this run. */
   isFresh: boolean
+  /** The key is gone, and `deletedFlag` keeps its last values. */
+  isDeleted?: boolean
 }

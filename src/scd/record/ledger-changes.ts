@@ -185,7 +185,10 @@ export class LedgerChanges {
 
   /** Null for an entry that never expires, since it is as small as a summary would be, or has no state to sum up. */
   #arrival({ fact, date }: Step, now: bigint): Value {
-    const isTombstone = isDead(fact.kind) && this.columns.layout.interval === undefined
+    const { interval, deleted } = this.columns.layout
+    // Under `deletedFlag` or `firstFrom`, the rows do not tell what a summary of a deleted key would hide.
+    const isTombstone =
+      isDead(fact.kind) && (interval === undefined || interval.firstFrom !== null || deleted !== undefined)
     // SCD1 has already dropped all of a snapshot that a correction could not need.
     const isNeeded = fact.snapshot !== undefined && this.columns.layout.spec.kind === 'scd1'
     if (date === NONE || isNeeded || isTombstone || isHorizon(fact.kind) || fact.kind === Kind.void) return null

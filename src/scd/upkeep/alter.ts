@@ -21,6 +21,7 @@ import {
 } from '../../table/maintenance/alter-columns.js'
 import type { Plan } from '../../table/plan.js'
 import { widens } from '../../table/rules/schema-merge.js'
+import { renamedConventions } from '../define/conventions.js'
 import { columnId, DEFINITION_PROPERTY, readDefinition, type ScdDefinition } from '../define/definition.js'
 import { namesOf } from '../define/shape.js'
 import { ERASED_PROPERTY, readErasedRecord } from './erased-keys.js'
@@ -163,7 +164,8 @@ class ColumnRoles {
     if (isOrdering) this.checkKnown(field)
     if ((isOrdering || this.#scoped.includes(id)) && !(isWider && isNumeric(type)))
       throw cannotAlter(field, 'a sequence, or a column that a scope reads, can only become a wider number', NEW_TABLE)
-    if (!isOrdering && Object.values(control).includes(id))
+    const isCounter = type.kind === 'long' && isWider && [control.surrogateKey, control.versionNumber].includes(id)
+    if (!isOrdering && !isCounter && Object.values(control).includes(id))
       throw cannotAlter(field, 'it is a control column', NEW_TABLE)
 
     const groups = [moments, ...companions.map((companion, i) => [tracked[i], companion])]
@@ -196,6 +198,7 @@ function followInProperties(tx: TableTransaction, ids: NewIds): void {
     companions: follow(old.companions.filter(isWhole)),
     ofRun: old.ofRun && follow(old.ofRun).length > 0 ? follow(old.ofRun) : undefined,
     control: Object.fromEntries(control),
+    ...renamedConventions(old, follow),
   }
   tx.setProperties({ [DEFINITION_PROPERTY]: JSON.stringify(definition) })
 }

@@ -18,7 +18,6 @@ import type { SnapshotRecord } from '../ledger/snapshots.js'
 import { Kind, keyColumns, Omissions, packedFields, packKeys } from '../read/events.js'
 import { SnapshotOrder } from '../recall/snapshot-order.js'
 import { RowRecorder } from '../record/row-changes.js'
-import { SurrogateKeys } from '../record/surrogate-keys.js'
 import { WarningTally } from '../warnings.js'
 import type { TableTransaction } from './stored-ledger.js'
 
@@ -72,9 +71,7 @@ export async function refold(
 ): Promise<Omit<Plan, 'operation' | 'parameters'>> {
   const { tx, layout, ledger } = scd
   const changes = new RowChanges(tx.run)
-  const surrogate = layout.interval?.surrogate
-  const surrogateKeys = surrogate && !isFilledByTable(surrogate) ? new SurrogateKeys(tx, surrogate) : undefined
-  const rows = new RowRecorder(layout, changes, surrogateKeys)
+  const rows = new RowRecorder(tx, layout, changes)
   const run: ScdRun = {
     ...scd,
     snapshots: new SnapshotOrder(layout, ledger.snapshots, removed, undefined),
@@ -109,7 +106,7 @@ export async function refold(
       numAddedFiles: written.filesAdded,
     }),
     async review() {
-      surrogateKeys?.record()
+      rows.surrogateKeys?.record()
       return { keys: rows.keys }
     },
     afterCommit: () => ledger.afterCommit(),
