@@ -41,7 +41,7 @@ export interface GeneratedFile {
 export interface Generated {
   /** The first load, then each batch. Run them in this order, each with its `effectiveAt` if it has one. */
   readonly batches: readonly (GeneratedFile & { readonly effectiveAt?: string })[]
-  /** The table after the last batch, ordered by key, without its surrogate key. */
+  /** The table after the last batch, ordered by key, without its surrogate keys and the columns of `onClose`. */
   readonly expected: GeneratedFile
   /** The path of the spec that was written, if none was given. */
   readonly spec?: string

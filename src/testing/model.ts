@@ -11,6 +11,7 @@
 import { compareLists } from './model/cells.js'
 import { factsOf } from './model/facts.js'
 import { statesOf } from './model/fold.js'
+import { withMembers } from './model/members.js'
 import type { ModelBatch, ModelOptions, ModelRow } from './model/options.js'
 import { rowsOf } from './model/rows.js'
 
@@ -29,6 +30,10 @@ export function modelTable(events: readonly ModelRow[], options: ModelOptions): 
  * @example modelBatches([{ rows: [{ id: 1 }], effectiveAt: 5 }], { kind: 'scd2', keys: 'id', missing: 'delete' })
  */
 export function modelBatches(batches: readonly ModelBatch[], options: ModelOptions): ModelRow[] {
+  return withMembers(batches, options, tableOf)
+}
+
+function tableOf(batches: readonly ModelBatch[], options: ModelOptions): ModelRow[] {
   return factsOf(batches, options)
     .sort((a, b) => compareLists(Object.values(a.key), Object.values(b.key)))
     .flatMap((facts) => rowsOf(statesOf(facts, options), options))

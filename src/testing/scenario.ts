@@ -18,6 +18,7 @@ import {
 import { parseText } from '../columns/cast/text.js'
 import type { Environment } from '../run/run.js'
 import { findMarkers, type Markers } from './markers.js'
+import { deletedFlagOf, flagOf } from './model/spelling.js'
 import type { ModelOptions } from './model.js'
 
 export interface Scenario {
@@ -51,8 +52,18 @@ export function managedNames(operation: ScdSpec): string[] {
   const { kind } = operation
   const names = [
     ...(kind === 'scd2'
-      ? [operation.validFrom, operation.validTo, operation.currentFlag, operation.firstFlag, operation.surrogateKey]
+      ? [
+          operation.validFrom,
+          operation.validTo,
+          operation.currentFlag,
+          operation.firstFlag,
+          operation.versionNumber,
+          operation.hashKey,
+        ]
       : []),
+    ...(kind === 'scd2' ? (operation.onClose ?? []).map(({ path }) => path[0]) : []),
+    operation.surrogateKey,
+    operation.deletedFlag,
     ...(kind === 'scd3' ? [...operation.track.map(({ companion }) => companion), operation.changedAt] : []),
   ]
   return names
@@ -71,7 +82,14 @@ export function scenarioOf(spec: Spec, fields: readonly Field[], environment: En
   const clock = sequence[0] ?? findField(declared, timeColumn ?? '') ?? field('effectiveAt', TIMESTAMP)
   const free = fields.filter((each) => !keys.includes(each) && !sequence.includes(each))
   const markers = operation.deleteWhen && findMarkers(operation.deleteWhen, fields, free, environment)
-  const { ignoreNullUpdates, missing } = operation
+  const { ignoreNullUpdates, missing, deletedFlag } = operation
+  if (
+    typeof ignoreNullUpdates !== 'boolean' &&
+    ignoreNullUpdates.some((name) => name.includes('.') && !findField(fields, name))
+  )
+    throw unsupported('ignoreNullUpdates', 'Generate from a copy of the spec that names no field of a struct in it.')
+  const flags = [...(operation.kind === 'scd2' ? [operation.currentFlag, operation.firstFlag] : []), deletedFlag]
+  const isCounted = flags.some((name) => isNumeric(findField(declared, name ?? '')?.type ?? BOOLEAN))
   const except = spelled(operation.except)
   const common: ModelOptions = {
     kind: 'scd1',
@@ -83,8 +101,12 @@ export function scenarioOf(spec: Spec, fields: readonly Field[], environment: En
     allowEmpty: true,
     except,
     ignoreNullUpdates: typeof ignoreNullUpdates === 'boolean' ? ignoreNullUpdates : spelled(ignoreNullUpdates),
+    fixed: spelled(operation.fixed ?? []),
+    deletedFlag,
+    flagValues: operation.flagValues ?? (isCounted ? '0/1' : 'true/false'),
   }
   const { model, added } = kindPart(operation, common, { fields, declared, time: clock.type, environment })
+  if (deletedFlag !== undefined) added.push(field(deletedFlag, flagType(deletedFlagOf(true, model))))
   const stored = fields.filter(({ name }) => !except.includes(name) && !findField(added, name))
   return {
     fields,
@@ -125,28 +147,33 @@ function scd2Part(
   common: ModelOptions,
   context: Context,
 ): { model: ModelOptions; added: Field[] } {
-  const { validFrom, validTo, currentFlag, firstFlag, untracked } = operation
+  const { validFrom, validTo, currentFlag, firstFlag, untracked, intervals, versionNumber } = operation
   const spelled = (names: readonly string[]): string[] => names.map((name) => columnIn(context.fields, name).name)
   const flags = [currentFlag, firstFlag].filter((name) => name !== null)
-  const isCounted = flags.some((name) => isNumeric(findField(context.declared, name)?.type ?? BOOLEAN))
-  const flagValues = operation.flagValues ?? (isCounted ? '0/1' : 'true/false')
-  const flagType = flagValues === 'true/false' ? BOOLEAN : flagValues === '0/1' ? INTEGER : STRING
+  const [openEnd, firstFrom] = (['openEnd', 'firstFrom'] as const).map((option) => momentOf(operation, option, context))
+  const conventions = { untracked, openEnd, firstFrom, intervals, intervalUnit: operation.intervalUnit }
   const tracking = { track: operation.track && spelled(operation.track), trackExcept: spelled(operation.trackExcept) }
-  const naming = { validFrom, validTo, currentFlag, firstFlag, flagValues }
+  const naming = { validFrom, validTo, currentFlag, firstFlag, versionNumber }
   return {
-    model: { ...common, kind: 'scd2', ...tracking, ...naming, untracked, openEnd: openEndOf(operation, context) },
+    model: { ...common, kind: 'scd2', ...tracking, ...naming, ...conventions },
     added: [
       field(validFrom, context.time),
       field(validTo, context.time),
-      ...flags.map((name) => field(name, flagType)),
+      ...flags.map((name) => field(name, flagType(flagOf(true, common.flagValues)))),
+      ...(versionNumber === undefined ? [] : [field(versionNumber, INTEGER)]),
     ],
   }
 }
 
-function openEndOf({ openEnd }: Scd2Spec, { time, environment }: Context): Value {
-  const value = openEnd === null ? null : parseText(String(openEnd), time, environment.timeZone)
+function flagType(value: unknown): DataType {
+  return typeof value === 'boolean' ? BOOLEAN : typeof value === 'number' ? INTEGER : STRING
+}
+
+function momentOf(operation: Scd2Spec, option: 'openEnd' | 'firstFrom', { time, environment }: Context): Value {
+  const moment = operation[option] ?? null
+  const value = moment === null ? null : parseText(String(moment), time, environment.timeZone)
   if (value !== undefined) return value
-  throw new LakemergeError('INVALID_OPTION', `openEnd ${openEnd} is not a value of the sequence's type.`, {
+  throw new LakemergeError('INVALID_OPTION', `${option} ${moment} is not a value of the sequence's type.`, {
     hint: 'Give a date or timestamp for a sequence in time, and a number for a numeric one.',
   })
 }

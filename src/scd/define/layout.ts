@@ -18,7 +18,6 @@ import {
   requireType,
   type ScdShape,
   shapeOf,
-  stampedNames,
 } from './shape.js'
 import { intervalFields } from './spelling.js'
 

@@ -19,6 +19,7 @@ export function same(a: unknown, b: unknown): boolean {
 }
 
 export function compare(a: unknown, b: unknown): number {
+  if (a === null || b === null) return Number(b === null) - Number(a === null)
   if (a instanceof Uint8Array && b instanceof Uint8Array) return Buffer.compare(a, b)
   // `<` would go by UTF-16, which orders some characters otherwise than Spark does.
   if (typeof a === 'string' && typeof b === 'string') return Buffer.compare(Buffer.from(a), Buffer.from(b))

@@ -19,7 +19,7 @@ export interface ModelStatement {
 
 export interface ModelFacts {
   readonly key: ModelRow
-  /** One for each sequence, in order. */
+  /** In order, and one for each sequence but for the upserts that `settle` keeps. */
   readonly events: readonly ModelEvent[]
   /** One for each snapshot, in order of moment and then of the scope's name. */
   readonly statements: readonly ModelStatement[]
@@ -60,16 +60,30 @@ function factsOfKey(id: string, key: ModelRow, deliveries: readonly Delivery[], 
   }
   statements.sort((a, b) => compare(a.moment, b.moment) || compare(a.name, b.name))
   // Without a sequence, a later batch with the same effectiveAt is a correction.
-  return { key, events: settle(events, isSequenced ? duplicates : 'last', key), statements }
+  const keepsBeaten = isSequenced && (options.deletedFlag !== undefined || listOf(options.fixed).length > 0)
+  return { key, events: settle(events, isSequenced ? duplicates : 'last', key, keepsBeaten), statements }
 }
 
-/** One event for each sequence, in order. Events that share one stay in the order of their arrival. */
-function settle(events: readonly ModelEvent[], duplicates: ModelOptions['duplicates'], key: ModelRow): ModelEvent[] {
+/**
+ * One event for each sequence, in order. Events that share one stay in the order of their arrival. With `keepsBeaten`, the
+ * upserts that a delete beats stay just before it, since their values still show.
+ */
+function settle(
+  events: readonly ModelEvent[],
+  duplicates: ModelOptions['duplicates'],
+  key: ModelRow,
+  keepsBeaten = false,
+): ModelEvent[] {
   const bySequence = (a: ModelEvent, b: ModelEvent): number => compareLists(a.sequence, b.sequence)
-  return runsOf(events.toSorted(bySequence), (a, b) => bySequence(a, b) === 0).map((tied) => {
+  return runsOf(events.toSorted(bySequence), (a, b) => bySequence(a, b) === 0).flatMap((tied) => {
+    const [{ sequence }] = tied
     const rows = tied.map(({ row }) => row)
     const upserts = survivors(rows, duplicates)
-    return { sequence: tied[0].sequence, row: upserts.length > 0 ? addUp(upserts, duplicates, key) : null }
+    if (upserts.length > 0) return [{ sequence, row: addUp(upserts, duplicates, key) }]
+    const upToLast = rows.slice(0, rows.findLastIndex((row) => row !== null) + 1)
+    const beaten = duplicates === 'last' ? survivors(upToLast, 'last') : rows.filter((row) => row !== null)
+    const kept = keepsBeaten && beaten.length > 0 ? [addUp(beaten, duplicates, key)] : []
+    return [...kept, null].map((row) => ({ sequence, row }))
   })
 }
 
@@ -111,7 +125,7 @@ function deliveryOf(batch: ModelBatch, stored: readonly string[], options: Model
   for (const row of batch.rows) {
     const key = pick(row, listOf(options.keys))
     const sequence = sequenceBy.length > 0 ? sequenceBy.map((name) => cell(row, name)) : [moment]
-    if (Object.values(key).includes(null)) throw refusal('NULL_KEY', 'has a null', key)
+    if (!options.nullKeys && Object.values(key).includes(null)) throw refusal('NULL_KEY', 'has a null', key)
     if (sequence.includes(null)) throw refusal('NULL_SEQUENCE', 'has an event with a null sequence', key)
     const id = JSON.stringify(Object.values(key).map((value) => (typeof value === 'object' ? value : String(value))))
     if (!byKey.has(id)) byKey.set(id, { key, events: [] })

@@ -21,6 +21,10 @@ interface CommonOptions {
    */
   readonly absent?: 'clear' | 'keep'
   readonly duplicates?: 'error' | 'first' | 'last'
+  readonly nullKeys?: boolean
+  readonly fixed?: ColumnNames
+  readonly deletedFlag?: string
+  readonly flagValues?: string
 }
 
 export interface ModelScd2Options extends CommonOptions {
@@ -31,9 +35,17 @@ export interface ModelScd2Options extends CommonOptions {
   readonly validTo?: string
   readonly currentFlag?: string | null
   readonly firstFlag?: string | null
-  readonly flagValues?: string
   readonly openEnd?: unknown
   readonly untracked?: 'overwrite' | 'keep'
+  /** A number's unit is 1, and that of text such as `2026-01-31` a day. */
+  readonly intervals?: 'half-open' | 'closed'
+  /** For `Date`s, and for bigints that count microseconds. */
+  readonly intervalUnit?: 'day' | 'second' | 'millisecond' | 'microsecond'
+  readonly firstFrom?: unknown
+  readonly versionNumber?: string
+  readonly hashKey?: string
+  /** By column, the value that closed versions have. */
+  readonly onClose?: ModelRow
 }
 
 export interface ModelScd3Options extends CommonOptions {
@@ -65,7 +77,7 @@ export function listOf(names: ColumnNames = []): readonly string[] {
 
 /** Whether a change in this column makes a version in SCD2, or a previous value in SCD3. */
 export function isTracked(name: string, options: ModelOptions): boolean {
-  if (options.kind === 'scd1') return false
+  if (options.kind === 'scd1' || listOf(options.fixed).includes(name)) return false
   if (options.kind === 'scd3') return companionsOf(options).has(name)
   if (options.track !== undefined) return listOf(options.track).includes(name)
   return !listOf(options.sequenceBy).includes(name) && !listOf(options.trackExcept).includes(name)

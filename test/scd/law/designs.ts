@@ -28,6 +28,28 @@ export const ATTRIBUTES = ['a', 'b', 'note']
 const BY_KEY = ['id % 2 = 0', 'id % 2 = 1']
 const BY_VALUE = ["note = 'p'", "note = 'q'"]
 
+/** Those of docs/conventions.md that the other options leave room for. */
+function conventionsOf(random: Random, kind: Kind, { track = [], flagValues, currentFlag }: Options): Options {
+  const maybe = (chance: number, options: Options) => random.chance(chance) && options
+  const fixed = random
+    .pick([['b'], ['note'], ['b', 'note']])
+    .filter((name) => !(Array.isArray(track) ? track : Object.keys(track)).includes(name))
+  return {
+    ...maybe(0.5, { deletedFlag: 'is_deleted' }),
+    ...maybe(fixed.length > 0 ? 0.4 : 0, { fixed }),
+    ...maybe(0.3, { nullKeys: true }),
+    ...(kind !== 'scd2' && maybe(0.3, { surrogateKey: 'sk' })),
+    ...(kind === 'scd2' && {
+      ...maybe(0.4, { intervals: 'closed' }),
+      ...maybe(0.5, { firstFrom: random.pick([-5, 1]) }),
+      ...maybe(0.4, { versionNumber: 'version' }),
+      ...maybe(0.3, { hashKey: 'hash' }),
+      ...maybe(0.3, { onClose: { closed: 1 } }),
+      ...maybe(flagValues || currentFlag === null ? 0 : 0.3, { flagValues: 'Active/Expired' }),
+    }),
+  }
+}
+
 export function designOf(random: Random, beginning?: Beginning): Design {
   const either = <T>(...choices: T[]) => random.pick(choices)
   const kind = either<Kind>('scd1', 'scd2', 'scd2', 'scd2', 'scd3')
@@ -56,11 +78,12 @@ export function designOf(random: Random, beginning?: Beginning): Design {
       ...either({}, { changedAt: 'changed' }),
     }),
   }
-  const { ignoreNullUpdates = [], track, trackExcept = [], absent } = options
+  if (!beginning && random.chance(0.4)) Object.assign(options, conventionsOf(random, kind, options))
+  const { ignoreNullUpdates = [], track, trackExcept = [], fixed = [], absent } = options
   const filled = ignoreNullUpdates === true ? ATTRIBUTES : ignoreNullUpdates
   const tracked = track === undefined ? ATTRIBUTES : Array.isArray(track) ? track : Object.keys(track)
   const untracked = ATTRIBUTES.filter(
-    (name) => kind === 'scd1' || !tracked.includes(name) || trackExcept.includes(name),
+    (name) => kind === 'scd1' || !tracked.includes(name) || [...trackExcept, ...fixed].includes(name),
   )
   const snapshotShare = either(1, 1, 0.6, 0.6, 0.3, 0)
   const scopes = either([undefined], [undefined], BY_KEY, [undefined, ...BY_KEY], BY_VALUE, [undefined, ...BY_VALUE])
