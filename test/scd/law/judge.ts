@@ -111,7 +111,8 @@ function byKey(...tables: [before: readonly Row[], after: readonly Row[]]) {
 
 function keyCounts({ kind, options }: Step, before: readonly Row[], after: readonly Row[]) {
   const counts = { added: 0, changed: 0, removed: 0 }
-  const isCurrent = (row: Row) => kind !== 'scd2' || row.valid_to === null || Number(row.valid_to) === options.openEnd
+  const isOpen = (row: Row) => kind !== 'scd2' || row.valid_to === null || Number(row.valid_to) === options.openEnd
+  const isCurrent = (row: Row) => isOpen(row) && !row.is_deleted
   for (const [old, now] of byKey(before, after)) {
     if (old.some(isCurrent) !== now.some(isCurrent)) counts[now.some(isCurrent) ? 'added' : 'removed']++
     else if (!isDeepStrictEqual(old, now) && !isDeepStrictEqual(comparable(old), comparable(now))) counts.changed++
@@ -152,9 +153,12 @@ class SurrogateKeys {
 
   /** Whether two rows show one key with the same tracked values at some moment. */
   #overlap(a: Row, b: Row) {
-    const { validFrom = 'valid_from', track = ['a', 'b', 'note'], trackExcept = [] } = this.step.options
-    const startsBeforeEnd = (x: Row, y: Row) => Number(x[validFrom]) < Number(y.valid_to ?? Infinity)
-    const isSame = ['id', ...track].every((name) => trackExcept.includes(name) || a[name] === b[name])
+    const { validFrom = 'valid_from', track = ['a', 'b', 'note'], trackExcept = [], fixed = [] } = this.step.options
+    const unit = Number(this.step.options.intervals === 'closed')
+    const startsBeforeEnd = (x: Row, y: Row) => Number(x[validFrom]) < Number(y.valid_to ?? Infinity) + unit
+    const isSame = ['id', 'is_deleted', ...track].every(
+      (name) => [...trackExcept, ...fixed].includes(name) || a[name] === b[name],
+    )
     return isSame && startsBeforeEnd(a, b) && startsBeforeEnd(b, a)
   }
 }

@@ -43,6 +43,12 @@ const DISPENSABLE = [
   'validFrom',
   'untracked',
   'changedAt',
+  'intervals',
+  'firstFrom',
+  'versionNumber',
+  'hashKey',
+  'onClose',
+  'deletedFlag',
 ]
 
 function* smaller(trial: Trial): Generator<Trial> {
