@@ -26,6 +26,9 @@ export class Forgotten {
   isHarmless(fact: Fact, known: readonly Fact[], horizon: number): boolean {
     const { columns } = this
     if (fact.kind === Kind.withheld) return true
+    // A row that is dated after its snapshot would take effect after the summary too.
+    const outlasts = columns.isPostDated(fact) && columns.compareSequences(fact.at, known[horizon].at) > 0
+    if (outlasts && columns.layout.interval === undefined) return false
     // It may have the key's first value.
     const { fixed } = columns.layout.sets
     if (hasValues(fact.kind) && !this.keeps(fixed & ~columns.equalIn(fixed, fact.values, NONE), fact, known[horizon]))

@@ -140,7 +140,10 @@ class SurrogateKeys {
         'a surrogate key was used again',
       )
     }
-    for (const old of isOneRun ? before : []) {
+    const isReplaced =
+      this.step.kind !== 'scd2' && before.length > 0 && after.length > 0 && before[0].sk !== after[0].sk
+    assert.ok(!isOneRun || !isReplaced, 'a row lost its surrogate key')
+    for (const old of isOneRun && this.step.kind === 'scd2' ? before : []) {
       const parts = after.filter((row) => this.#overlap(old, row))
       const isJoined = parts.some((part) => before.some((other) => other !== old && this.#overlap(other, part)))
       if (parts.length > 0 && !isJoined)
