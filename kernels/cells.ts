@@ -61,10 +61,14 @@ export function compact(cells: usize, count: i32, to: usize): void {
   }
 }
 
-/** The reverse of `compact`, in place: moves the first `filled` cells to the rows whose level is not 0. */
-export function spread(cells: usize, filled: i32, levels: usize, count: i32): void {
+/** The reverse of `compact`, in place: moves the first `filled` cells to the rows whose level is `greatest`. */
+export function spread(cells: usize, filled: i32, levels: usize, greatest: u32, count: i32): void {
   let next = filled
-  for (let row = count - 1; row >= next; row--) setItem(cells, row, item(levels, row) === 0 ? 0 : item(cells, --next))
+  for (let row = count - 1; row >= next; row--) {
+    const isFilled = i32(item(levels, row) === greatest)
+    next -= isFilled
+    setItem(cells, row, select<usize>(item(cells, next), 0, isFilled))
+  }
 }
 
 /** Compares bytes, so that -0.0 differs from 0.0. */

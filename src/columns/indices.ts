@@ -14,6 +14,17 @@ export function rowsWhere(length: number, test: (row: number) => boolean): Indic
   return rows.toIndices()
 }
 
+/** The places at which `rows` is not -1. */
+export function filledRows(rows: Indices): Indices {
+  const places = new Int32Array(rows.length)
+  let count = 0
+  for (let i = 0; i < rows.length; i++) {
+    places[count] = i
+    count += ~rows[i] >>> 31
+  }
+  return places.subarray(0, count)
+}
+
 /** The rows below `length` that are not among `excluded`. */
 export function otherRows(length: number, excluded: Indices): Indices {
   const isExcluded = new Uint8Array(length)

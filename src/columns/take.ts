@@ -21,6 +21,8 @@ import { hasGaps, isEveryRow } from './indices.js'
 
 /** Offsets have 32 bits. */
 export const MAX_COLUMN_BYTES = 2 ** 31 - 1
+const FETCHED_ROWS = 128
+const SINK = new Int32Array(1)
 
 /** The given rows, in the given order. An index of -1 yields a null. */
 export function take(column: Column, rows: Indices): Column {
@@ -65,11 +67,12 @@ function takeWords(from: Int32Array, to: Int32Array, words: number, rows: Indice
     for (let i = 0; i < rows.length; i++) if (rows[i] >= 0) to[i] = from[rows[i]]
     return
   }
-  for (let i = 0; i < rows.length; i++) {
-    if (rows[i] < 0) continue
-    for (let word = 0, start = rows[i] * words, at = i * words; word < words; word += 2) {
-      to[at + word] = from[start + word]
-      to[at + word + 1] = from[start + word + 1]
+  for (let word = 0; word < words; word += 2) {
+    for (let i = 0; i < rows.length; i++) {
+      if (rows[i] < 0) continue
+      const start = rows[i] * words + word
+      to[i * words + word] = from[start]
+      to[i * words + word + 1] = from[start + 1]
     }
   }
 }
@@ -94,14 +97,25 @@ function takeBytes({ type, offsets, bytes }: BytesColumn, rows: Indices, valid: 
   const out = new Uint8Array(outOffsets[rows.length])
   const from = viewOf(bytes)
   const to = viewOf(out)
-  for (let i = 0; i < rows.length; i++) {
+  for (let i = 0, fetched = 0; i < rows.length; i++) {
     if (rows[i] < 0) continue
+    if (i >= fetched) fetched = fetchValues(offsets, bytes, rows, i)
     const first = i
     // Neighbouring rows are copied as one run.
     while (i + 1 < rows.length && rows[i + 1] === rows[i] + 1) i++
     copyBytes(from, offsets[rows[first]], to, outOffsets[first], outOffsets[i + 1] - outOffsets[first])
   }
   return bytesColumn(type, outOffsets, out, valid)
+}
+
+/** Prefetches the values of the next rows, and gives the first that it left. These loads overlap, and those of copies do not. */
+function fetchValues(offsets: Int32Array, bytes: Uint8Array, rows: Indices, first: number): number {
+  const end = Math.min(rows.length, first + FETCHED_ROWS)
+  let seen = 0
+  for (let i = first; i < end; i++) if (rows[i] >= 0) seen |= bytes[Math.min(offsets[rows[i]], bytes.length - 1)]
+  // Else the compiler would drop the loads.
+  SINK[0] = seen
+  return end
 }
 
 function takeList({ type, offsets, items }: ListColumn, rows: Indices, valid: Uint8Array | null): Column {

@@ -3,7 +3,7 @@ import { isIntegral } from '../../dsl/types.js'
 import { type Batch, project, takeRows } from '../columns/batch.js'
 import { castColumn } from '../columns/cast/cast.js'
 import type { Column, Indices } from '../columns/column.js'
-import { IndexList, pick, rowsWhere } from '../columns/indices.js'
+import { filledRows, IndexList, pick, rowsWhere } from '../columns/indices.js'
 import { type Groups, groupRows, KeyIndex } from '../columns/keys/key-index.js'
 import type { RangeFilter } from '../columns/range.js'
 import { take } from '../columns/take.js'
@@ -114,11 +114,22 @@ export class HashJoin {
     const rows = joinedRowsPassing(pairs, targetOnly)
     const keys = equalities.map((each) => evaluate(each.target, selectRows(pairs, rows, columnsOf(each.target))))
     const keyOf = this.#index.find(keys, rows.length)
-    return residual.length === 0 ? this.#matchByKey(rows, keyOf) : this.#matchByPair(target, rows, keyOf)
+    if (residual.length > 0) return this.#matchByPair(target, rows, keyOf)
+    return this.#index.size === this.#groups.rows.length
+      ? this.#matchUnique(rows, keyOf)
+      : this.#matchByKey(rows, keyOf)
   }
 
   unmatchedSourceRows(): Indices {
     return rowsWhere(this.#isMatched.length, (row) => this.#isMatched[row] === 0)
+  }
+
+  /** As `#matchByKey`, where each key has one source row. */
+  #matchUnique(rows: Indices, keyOf: Indices): Matches {
+    const matched = filledRows(keyOf)
+    const sourceRows = pick(this.#groups.rows, pick(keyOf, matched))
+    for (let i = 0; i < sourceRows.length; i++) this.#isMatched[sourceRows[i]] = 1
+    return { targetRows: pick(rows, matched), sourceRows, ambiguousRow: -1 }
   }
 
   #matchByKey(rows: Indices, keyOf: Indices): Matches {

@@ -5,7 +5,7 @@
  */
 import type { Column, Indices } from '../column.js'
 import { IndexList } from '../indices.js'
-import { rowComparator } from './compare.js'
+import { type RowComparator, rowComparator } from './compare.js'
 import { hashRows } from './hash.js'
 
 /** Row numbers sorted into groups: group `g` is `rows[starts[g]..starts[g + 1]]`, in ascending order. */
@@ -85,14 +85,40 @@ export class KeyIndex {
     const compare = rowComparator(columns, this.#columns)
     const keys = new Int32Array(length).fill(-1)
     const candidates = this.#candidateRows(hashes)
-    for (let i = 0, found = 0; i < candidates.length; i++) {
-      const row = candidates[i]
-      // Both sides are often in the same order. So try the row after the last match first, which avoids a cache miss.
-      const isNext = found > 0 && found < this.keyOf.length && compare(row, found) === 0
-      found = isNext ? found + 1 : this.#slots[this.#slotFor(hashes[row], row, compare) + 1]
-      if (found > 0) keys[row] = this.keyOf[found - 1]
+    const found = new Int32Array(FETCHED_ROWS)
+    for (let start = 0; start < candidates.length; start += FETCHED_ROWS) {
+      const rows = candidates.subarray(start, start + FETCHED_ROWS)
+      this.#findHashes(hashes, rows, found)
+      this.#confirm(hashes, rows, found, compare, keys)
     }
     return keys
+  }
+
+  /** For each of the rows, one more than the first indexed row with its hash, or 0. */
+  #findHashes(hashes: Int32Array, rows: Indices, found: Int32Array): void {
+    const slots = this.#slots
+    const mask = slots.length - 1
+    for (let i = 0; i < rows.length; i++) found[i] = slots[((hashes[rows[i]] << 1) & mask) + 1]
+    for (let i = 0; i < rows.length; i++) {
+      const hash = hashes[rows[i]]
+      let slot = (hash << 1) & mask
+      while (slots[slot] !== hash && found[i] !== 0) {
+        slot = (slot + 2) & mask
+        found[i] = slots[slot + 1]
+      }
+    }
+  }
+
+  /** A loop of its own, since its branches are predictable and so the loads of many rows overlap. */
+  #confirm(hashes: Int32Array, rows: Indices, found: Int32Array, compare: RowComparator, keys: Indices): void {
+    const isUnique = this.size === this.keyOf.length
+    for (let i = 0; i < rows.length; i++) {
+      if (found[i] === 0) continue
+      const row = rows[i]
+      const isSame = compare(row, found[i] - 1) === 0
+      const indexed = (isSame ? found[i] : this.#slots[this.#slotFor(hashes[row], row, compare) + 1]) - 1
+      keys[row] = isUnique || indexed < 0 ? indexed : this.keyOf[indexed]
+    }
   }
 
   #candidateRows(hashes: Int32Array): Indices {
@@ -118,7 +144,7 @@ export class KeyIndex {
     SINK[0] = seen
   }
 
-  #slotFor(hash: number, row: number, compare: (row: number, indexed: number) => number): number {
+  #slotFor(hash: number, row: number, compare: RowComparator): number {
     const slots = this.#slots
     const mask = slots.length - 1
     let slot = (hash << 1) & mask

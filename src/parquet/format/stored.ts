@@ -63,6 +63,12 @@ export interface StoredGroup extends StoredBase {
 
 export type Stored = StoredLeaf | StoredGroup
 
+/** The greatest levels that a leaf's schema allows. */
+export interface LevelLimits {
+  readonly maxDefinition: number
+  readonly maxRepetition: number
+}
+
 export function leavesOf(stored: Stored): StoredLeaf[] {
   return stored.kind === 'leaf' ? [stored] : stored.children.flatMap(leavesOf)
 }
@@ -151,11 +157,21 @@ export function sameLayout(
   )
 }
 
+/** The greatest levels of each leaf, in the order of the leaves. */
+export function levelLimits(
+  stored: Stored,
+  above: LevelLimits = { maxDefinition: 0, maxRepetition: 0 },
+): LevelLimits[] {
+  const repeats = Number(stored.kind === 'list')
+  const maxDefinition = above.maxDefinition + Number(stored.optional) + repeats
+  const own = { maxDefinition, maxRepetition: above.maxRepetition + repeats }
+  return stored.kind === 'leaf' ? [own] : stored.children.flatMap((child) => levelLimits(child, own))
+}
+
 /** The definition level of a present value, for each leaf by its `index`. */
-export function maxDefinitions(stored: Stored, above = 0): Map<number, number> {
-  const own = above + Number(stored.optional) + Number(stored.kind === 'list')
-  if (stored.kind === 'leaf') return new Map([[stored.index, own]])
-  return new Map(stored.children.flatMap((child) => [...maxDefinitions(child, own)]))
+export function maxDefinitions(stored: Stored): Map<number, number> {
+  const limits = levelLimits(stored)
+  return new Map(leavesOf(stored).map(({ index }, i) => [index, limits[i].maxDefinition]))
 }
 
 /** The codec that each leaf is to be written with. */

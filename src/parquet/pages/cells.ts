@@ -1,5 +1,6 @@
 /** Between raw columns and lists of cells, which kernels/cells.ts explains. */
 import { BINARY } from '../../../dsl/types.js'
+import { joinBytes } from '../../columns/bytes.js'
 import { bytesColumn, type Column, type FixedColumn } from '../../columns/column.js'
 import { checkColumnSize } from '../../columns/take.js'
 import type { StoredLeaf } from '../format/stored.js'
@@ -25,6 +26,25 @@ export function sliceCells({ at }: Cells, start: number, count: number): Cells {
 
 export function putList(space: Workspace, items: Int32Array): Cells {
   return { at: space.put(items).at, count: items.length }
+}
+
+/** A copy, outside the workspace. */
+export function itemsOf(space: Workspace, list: Cells): Int32Array {
+  return new Int32Array(joinBytes([viewOfCells(space, list)]).buffer)
+}
+
+/** Two lists end to end. */
+export function joinCells(space: Workspace, first: Cells, second: Cells): Cells {
+  const joined = newCells(space, first.count + second.count)
+  const to = viewOfCells(space, joined)
+  to.set(viewOfCells(space, first))
+  to.set(viewOfCells(space, second), first.count * ITEM_BYTES)
+  return joined
+}
+
+/** Valid until the next allocation. */
+export function viewOfCells(space: Workspace, { at, count }: Cells): Uint8Array {
+  return space.view({ at, size: count * ITEM_BYTES })
 }
 
 export function countFilled({ kernels }: Workspace, { at, count }: Cells): number {

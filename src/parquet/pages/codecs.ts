@@ -27,8 +27,8 @@ const MOST_SNAPPY_GAIN = 22
  * arrow-rs misreads a page of several.
  */
 export const HADOOP_BLOCK_BYTES = 252 * 1024
-/** The level of Spark and DuckDB. */
-const ZSTD_LEVEL = 3
+/** The level of delta-rs and Arrow. Spark's 3 takes twice as long here, and gains little on pages that are already encoded. */
+const ZSTD_LEVEL = 1
 const BROTLI_QUALITY = 8
 /** The Zstandard module has 2 GiB for a page and its copy, and does not check that an allocation succeeds. */
 export const LARGEST_PAGE = 512 * 1024 ** 2

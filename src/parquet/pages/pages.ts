@@ -18,7 +18,8 @@ export interface Page {
   readonly kind: number
   readonly valueCount: number
   readonly encoding: number
-  readonly levelEncoding: number
+  readonly definitionEncoding: number
+  readonly repetitionEncoding: number | undefined
   readonly body: Uint8Array
   readonly uncompressedSize: number
   /** The chunk's, unless a version 2 page says that it is not compressed. */
@@ -54,7 +55,8 @@ function* eachPage({ bytes, valueCount, codec }: LoadedChunk): Generator<Page> {
       kind,
       valueCount: details.count(1),
       encoding: details.count(isV2 ? 4 : 2),
-      levelEncoding: kind === PAGE.data ? details.count(3) : ENCODING.rle,
+      definitionEncoding: kind === PAGE.data ? details.count(3) : ENCODING.rle,
+      repetitionEncoding: kind === PAGE.data ? details.integer(4) : ENCODING.rle,
       body: bytes.subarray(start, at),
       uncompressedSize: header.count(2),
       codec: isV2 && details.flag(7) === false ? CODEC.uncompressed : codec,

@@ -8,6 +8,7 @@ import { columnOf } from '../pages/cells.js'
 import { pagesOf } from '../pages/pages.js'
 import { inWorkspace } from '../pages/workspace.js'
 import { canReadFlat, FlatChunk } from './flat.js'
+import { readNested } from './nested.js'
 import { conform } from './projection.js'
 import { readWithWasm } from './wasm.js'
 
@@ -22,15 +23,14 @@ export interface LoadedColumn {
 /** All rows, or the given ones in the given order. */
 export function decodeColumn(loaded: LoadedColumn, type: DataType, rows?: Indices): Column {
   const { stored, chunks, rowCount, calendar } = loaded
-  if (stored.kind === 'leaf') {
-    const pages = pagesOf(chunks[0])
-    if (canReadFlat(stored, pages)) {
-      const raw = inWorkspace((space) =>
-        columnOf(space, stored, new FlatChunk(space, stored, pages, rowCount).read(rows)),
-      )
-      return conform(stored, raw, type, calendar)
-    }
+  const pages = chunks.map(pagesOf)
+  const isUsual = canReadFlat(stored, pages)
+  if (isUsual && stored.kind === 'leaf') {
+    const raw = inWorkspace((space) =>
+      columnOf(space, stored, new FlatChunk(space, stored, pages[0], rowCount).read(rows)),
+    )
+    return conform(stored, raw, type, calendar)
   }
-  const column = conform(stored, readWithWasm(stored, chunks, rowCount), type, calendar)
+  const column = conform(stored, (isUsual ? readNested : readWithWasm)(stored, chunks, rowCount), type, calendar)
   return rows === undefined ? column : take(column, rows)
 }

@@ -1,17 +1,29 @@
 /**
- * Reads the usual chunk of a flat column: plain or dictionary pages, under any codec but Hadoop's LZ4. Unlike a general reader
- * it can pick out a few rows, and leave the values where they lie, which is most of what a merge needs.
+ * Reads the usual chunk: plain or dictionary pages, under any codec but Hadoop's LZ4. Unlike a general reader it leaves
+ * the values where they lie, and can pick out a few rows of a flat column, which is most of what a merge needs.
  */
 import { viewOf } from '../../columns/bytes.js'
 import type { Indices } from '../../columns/column.js'
 import { ENCODING, PAGE } from '../format/enums.js'
-import type { StoredLeaf } from '../format/stored.js'
-import { type Cells, countFilled, locate, newCells, pickCells, putList, sliceCells } from '../pages/cells.js'
+import { type LevelLimits, leavesOf, levelLimits, type Stored, type StoredLeaf } from '../format/stored.js'
+import {
+  type Cells,
+  countFilled,
+  locate,
+  newCells,
+  pickCells,
+  putList,
+  sliceCells,
+  viewOfCells,
+} from '../pages/cells.js'
+import { countLevels, type LeafEntries } from '../pages/entries.js'
 import { canDecompress, contentOf, type Page } from '../pages/pages.js'
 import { rawWidth } from '../pages/raw.js'
 import type { Area, Workspace } from '../pages/workspace.js'
+import { bitWidth } from '../write/values.js'
 
 const CUT_SHORT = 'a page is cut short'
+const WRONG_ROWS = 'a column has more values than its row group has rows'
 
 function usesDictionary({ encoding }: Page): boolean {
   return encoding === ENCODING.rleDictionary || encoding === ENCODING.plainDictionary
@@ -21,68 +33,102 @@ function isRunsOfBooleans({ physical }: StoredLeaf, { encoding }: Page): boolean
   return physical === 'boolean' && encoding === ENCODING.rle
 }
 
-export function canReadFlat(leaf: StoredLeaf, pages: readonly Page[]): boolean {
-  const isKnown = (page: Page): boolean =>
-    (page.encoding === ENCODING.plain || usesDictionary(page) || isRunsOfBooleans(leaf, page)) &&
-    (!leaf.optional || page.levelEncoding === ENCODING.rle)
-  return pages.every((page) => canDecompress(page) && isKnown(page))
+/** `pages` has those of each leaf. */
+export function canReadFlat(column: Stored, pages: readonly (readonly Page[])[]): boolean {
+  const limits = levelLimits(column)
+  return leavesOf(column).every((leaf, i) =>
+    pages[i].every(
+      (page) =>
+        canDecompress(page) &&
+        (page.encoding === ENCODING.plain || usesDictionary(page) || isRunsOfBooleans(leaf, page)) &&
+        (limits[i].maxDefinition === 0 || page.definitionEncoding === ENCODING.rle) &&
+        (limits[i].maxRepetition === 0 || page.repetitionEncoding === ENCODING.rle),
+    ),
+  )
 }
 
 export class FlatChunk {
   readonly #cells: Cells
-  /** The data pages that are not yet read, each with the cells of its rows. */
-  readonly #unread = new Map<Page, Cells>()
+  /** The data pages that are not yet read, each with its first entry. */
+  readonly #unread = new Map<Page, number>()
   #dictionary: Cells | undefined
 
   constructor(
     private readonly space: Workspace,
     private readonly leaf: StoredLeaf,
     private readonly pages: readonly Page[],
-    rowCount: number,
+    private readonly rowCount: number,
+    private readonly limits: LevelLimits = levelLimits(leaf)[0],
   ) {
-    const data = pages.filter(({ kind }) => kind !== PAGE.dictionary)
-    if (data.reduce((sum, { valueCount }) => sum + valueCount, 0) !== rowCount) {
-      throw new Error('a column has more values than its row group has rows')
+    let count = 0
+    for (const page of pages.filter(({ kind }) => kind !== PAGE.dictionary)) {
+      this.#unread.set(page, count)
+      count += page.valueCount
     }
-    this.#cells = newCells(space, rowCount)
-    let firstRow = 0
-    for (const page of data) {
-      this.#unread.set(page, sliceCells(this.#cells, firstRow, page.valueCount))
-      firstRow += page.valueCount
-    }
+    if (limits.maxRepetition === 0 && count !== rowCount) throw new Error(WRONG_ROWS)
+    this.#cells = newCells(space, count)
   }
 
-  /** The cells of all rows. Or, in the first call only, those of some rows, for which only their pages are read. */
+  /** Of a flat column: the cells of all rows. Or, in the first call only, those of some rows, from only their pages. */
   read(rows?: Indices): Cells {
     const { space } = this
     const wanted = rows && putList(space, rows)
     if (wanted) space.kernels.mark(this.#cells.at, this.#cells.count, wanted.at, wanted.count)
-    for (const [page, cells] of this.#unread) {
+    for (const [page, first] of this.#unread) {
+      const cells = sliceCells(this.#cells, first, page.valueCount)
       if (wanted && countFilled(space, cells) === 0) continue
-      this.#readPage(page, cells)
+      this.#readFlatPage(page, cells)
       this.#unread.delete(page)
     }
     return wanted ? pickCells(space, this.#cells, wanted) : this.#cells
   }
 
-  #readPage(page: Page, cells: Cells): void {
+  /** Of a nested leaf, in the first call only. */
+  readEntries(): LeafEntries {
     const { space } = this
-    const content = contentOf(space, page)
-    if (!this.leaf.optional) {
-      this.#readValues(page, content, cells)
-      return
+    const { maxDefinition, maxRepetition } = this.limits
+    const cells = this.#cells
+    const [definitions, repetitions] = [newCells(space, cells.count), newCells(space, cells.count)]
+    for (const list of [definitions, repetitions]) viewOfCells(space, list).fill(0)
+    for (const [page, first] of this.#unread) {
+      const inPage = (list: Cells): Cells => sliceCells(list, first, page.valueCount)
+      const parts = this.#split(page)
+      if (parts.repetitions) this.#readRuns(parts.repetitions, bitWidth(maxRepetition), inPage(repetitions))
+      if (parts.definitions) this.#readRuns(parts.definitions, bitWidth(maxDefinition), inPage(definitions))
+      const filled = countLevels(space, inPage(definitions), maxDefinition)[maxDefinition]
+      this.#readValues(page, parts.values, sliceCells(cells, first, filled))
+      space.kernels.spread(inPage(cells).at, filled, inPage(definitions).at, maxDefinition, page.valueCount)
     }
-    const [packed, values] =
-      page.kind === PAGE.data
-        ? this.#splitByLength(content)
-        : [space.put(page.body.subarray(page.repetitionBytes, page.repetitionBytes + page.definitionBytes)), content]
-    const filled = countFilled(space, this.#readRuns(packed, 1, cells))
+    const [rows] = countLevels(space, repetitions, maxRepetition)
+    if (rows !== this.rowCount || countFilled(space, sliceCells(repetitions, 0, 1)) > 0) throw new Error(WRONG_ROWS)
+    return { cells, definitions, repetitions }
+  }
+
+  #readFlatPage(page: Page, cells: Cells): void {
+    const { space } = this
+    const { definitions, values } = this.#split(page)
+    const filled = definitions ? countFilled(space, this.#readRuns(definitions, 1, cells)) : cells.count
     this.#readValues(page, values, sliceCells(cells, 0, filled))
-    if (filled === cells.count) return
+    if (definitions === undefined || filled === cells.count) return
     space.briefly(() => {
-      const levels = this.#readRuns(packed, 1, newCells(space, cells.count))
-      space.kernels.spread(cells.at, filled, levels.at, cells.count)
+      const levels = this.#readRuns(definitions, 1, newCells(space, cells.count))
+      space.kernels.spread(cells.at, filled, levels.at, 1, cells.count)
     })
+  }
+
+  /** A page has no levels where the schema allows only 0. */
+  #split(page: Page): { repetitions?: Area; definitions?: Area; values: Area } {
+    const { repetitionBytes, definitionBytes } = page
+    let values = contentOf(this.space, page)
+    const nextLevels = (start: number, size: number): Area => {
+      if (page.kind === PAGE.dataV2) return this.space.put(page.body.subarray(start, start + size))
+      const [levels, rest] = this.#splitByLength(values)
+      values = rest
+      return levels
+    }
+    const repetitions = this.limits.maxRepetition > 0 ? nextLevels(0, repetitionBytes) : undefined
+    const definitions = this.limits.maxDefinition > 0 ? nextLevels(repetitionBytes, definitionBytes) : undefined
+    return { repetitions, definitions, values }
   }
 
   #readValues(page: Page, values: Area, cells: Cells): void {

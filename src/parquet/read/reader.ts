@@ -3,8 +3,8 @@
  *
  * 1. `open` reads the footer from the end of the file (input.ts).
  * 2. `read` finds each wanted field by id or name, and fetches only the column chunks that it needs (projection.ts).
- * 3. Each column is decoded as one task of the worker pool: a flat column by flat.ts, which can pick out single rows,
- *    and any other by parquet-wasm (wasm.ts).
+ * 3. Each column is decoded as one task of the worker pool: the usual encodings by flat.ts, which can pick out single
+ *    rows, and nested.ts, and any other by parquet-wasm (wasm.ts).
  * 4. The stored values are converted to the wanted type, which may be wider.
  */
 import { type Field, field, sameType } from '../../../dsl/types.js'

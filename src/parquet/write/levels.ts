@@ -21,7 +21,7 @@ export interface LeafLevels extends Omit<Levels, 'entries'> {
   readonly levelCounts?: readonly number[]
 }
 
-interface Shredded extends Levels, LeafLevels {
+export interface Shredded extends Levels, LeafLevels {
   readonly leaf: StoredLeaf
   /** The raw column that the entries point into. */
   readonly values: Column
