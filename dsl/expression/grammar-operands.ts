@@ -1,16 +1,17 @@
 /** The rules for what stands between operators: names, calls, CASE, CAST and brackets. */
-import type { DataType } from '../types.js'
+import { type DataType, sameName } from '../types.js'
+import { type BeyondOneRow, beyondOneRow, isAggregate, misplacedStar, misplacedWindow } from './beyond-one-row.js'
 import type { Rule } from './grammar-base.js'
 import { LiteralGrammar } from './grammar-literals.js'
 import { literalOf, unquoteName } from './literal.js'
-import { beyondOneRow, errorAt } from './span.js'
+import { errorAt } from './span.js'
 import type { Expr } from './syntax.js'
 import * as T from './tokens.js'
-import { fieldNameOf } from './tree.js'
+import { fieldNameOf, mapLeaves } from './tree.js'
 
 const K = T.defineKeywords(
   ...(['CASE', 'WHEN', 'THEN', 'ELSE', 'END', 'CAST', 'TRY_CAST', 'AS', 'FROM', 'FOR', 'IN'] as const),
-  ...(['SELECT', 'DISTINCT', 'OVER', 'TRIM', 'POSITION'] as const),
+  ...(['SELECT', 'DISTINCT', 'OVER', 'TRIM', 'POSITION', 'PLACING'] as const),
 )
 
 /** Functions whose first argument may be a bare unit, such as DAY. */
@@ -43,14 +44,29 @@ function callOf(name: string, written: readonly Argument[]): Expr {
   return { kind: 'call', name, args }
 }
 
+/** `head` is what stood before the arrow, read as a value: `x`, or the struct `(x, i)`. */
+function lambdaOf(head: Expr, body: Expr): Expr {
+  const parameters = (head.kind === 'call' && head.name === 'struct' ? head.args : [head]).map((part) => {
+    if (part.kind === 'column' && part.path.length === 1) return part.path[0]
+    throw errorAt(part.span, 'SYNTAX_ERROR', 'Expected a name before ->.', 'Write a lambda function as x -> x + 1.')
+  })
+  const operand = mapLeaves(body, (leaf) => {
+    if (leaf.kind !== 'column' || !parameters.some((name) => sameName(name, leaf.path[0]))) return leaf
+    const { span, path } = leaf
+    const variable: Expr = { kind: 'variable', name: path[0], span }
+    return path.slice(1).reduce<Expr>((owner, name) => ({ kind: 'field', operand: owner, name, span }), variable)
+  })
+  return { kind: 'lambda', parameters, operand, span: head.span }
+}
+
 export abstract class OperandGrammar extends LiteralGrammar {
   /** An expression within another. */
   protected abstract readonly inner: Rule<Expr>
   /** An expression without AND, OR, NOT or a predicate. */
   protected abstract readonly value: Rule<Expr>
 
-  /** Refuses SQL that needs more than one row, or a function as an argument, if it comes next. */
-  protected refuse(what: string, isNext: () => boolean): void {
+  /** Refuses SQL that needs more than one row, if it comes next. */
+  protected refuse(what: BeyondOneRow, isNext: () => boolean): void {
     this.ACTION(() => {
       if (isNext()) throw beyondOneRow(this.spanOf(this.LA(1)), what)
     })
@@ -59,6 +75,25 @@ export abstract class OperandGrammar extends LiteralGrammar {
   protected refuseSubquery(): void {
     const starts = [T.Word, T.Star, T.Numeral, T.Text, T.Open]
     this.refuse('Subqueries', () => starts.some((start) => this.sees(K.SELECT, start)))
+  }
+
+  // The grammar of statements overrides these three, to read stars and windows.
+  protected refuseStar(): void {
+    this.ACTION(() => {
+      if (this.sees(T.Star) || this.sees(T.Name, T.Dot, T.Star)) throw misplacedStar(this.spanOf(this.LA(1)))
+    })
+  }
+
+  protected argumentValue(): Expr {
+    this.refuseStar()
+    return this.SUBRULE(this.inner)
+  }
+
+  protected afterCall(call: Expr): Expr {
+    this.ACTION(() => {
+      if (this.sees(K.OVER)) throw misplacedWindow(this.spanOf(this.LA(1)))
+    })
+    return call
   }
 
   protected readonly primary: Rule<Expr> = this.RULE('primary', () =>
@@ -97,9 +132,14 @@ export abstract class OperandGrammar extends LiteralGrammar {
 
   private readonly argument: Rule<Argument> = this.RULE('argument', () => {
     this.refuseSubquery()
-    const value = this.SUBRULE(this.inner)
-    this.refuse('Lambda functions', () => this.sees(T.Arrow))
+    const value = this.argumentValue()
     return { value, alias: this.OPTION(() => this.CONSUME(K.AS) && this.SUBRULE(this.identifier)) }
+  })
+
+  private readonly argumentOrLambda: Rule<Argument> = this.RULE('argumentOrLambda', () => {
+    const argument = this.SUBRULE(this.argument)
+    const body = this.OPTION(() => this.CONSUME(T.Arrow) && this.SUBRULE(this.inner))
+    return this.ACTION(() => (body === undefined ? argument : { ...argument, value: lambdaOf(argument.value, body) }))
   })
 
   private readonly caseWhen: Rule<Expr> = this.RULE('caseWhen', () =>
@@ -119,7 +159,7 @@ export abstract class OperandGrammar extends LiteralGrammar {
     }),
   )
 
-  private readonly call: Rule<Expr> = this.RULE('call', () => {
+  protected readonly call: Rule<Expr> = this.RULE('call', () => {
     const call: Expr = this.OR({
       IGNORE_AMBIGUITIES: true,
       DEF: [
@@ -129,8 +169,7 @@ export abstract class OperandGrammar extends LiteralGrammar {
         { ALT: () => this.SUBRULE(this.plainCall) },
       ],
     })
-    this.refuse('Window functions', () => this.sees(K.OVER))
-    return call
+    return this.afterCall(call)
   })
 
   private readonly cast: Rule<Expr> = this.RULE('cast', () =>
@@ -184,10 +223,15 @@ export abstract class OperandGrammar extends LiteralGrammar {
       const written = unquoteName(this.CONSUME(T.Name).image)
       const args: Argument[] = []
       this.CONSUME(T.Open)
-      this.refuse('Aggregates', () => this.sees(T.Star) || this.sees(K.DISTINCT, T.Name))
-      this.MANY_SEP({ SEP: T.Comma, DEF: () => args.push(this.SUBRULE(this.argument)) })
+      this.refuse('Aggregates', () => (this.sees(T.Star) || this.sees(K.DISTINCT, T.Name)) && isAggregate(written))
+      this.refuseStar()
+      this.MANY_SEP({ SEP: T.Comma, DEF: () => args.push(this.SUBRULE(this.argumentOrLambda)) })
+      this.OPTION3({
+        GATE: () => args.length === 1 && /^overlay$/i.test(written),
+        DEF: () => this.CONSUME(K.PLACING) && args.push(this.SUBRULE(this.argument)),
+      })
       this.OPTION({
-        GATE: () => args.length === 1 && /^(?:extract|substr|substring|trim)$/i.test(written),
+        GATE: () => /^(?:(?:extract|substr|substring|trim)1|overlay2)$/i.test(written + args.length),
         DEF: () => {
           this.CONSUME(K.FROM)
           args.push(this.SUBRULE2(this.argument))

@@ -84,7 +84,27 @@ function layOut(expr: Expr): Printed {
       return [`${within(PRIMARY, expr.left)}[${printExpression(expr.right)}]`, PRIMARY]
     case 'call':
       return layOutSyntax(expr.name, expr.args) ?? [printCall(expr.name, expr.args), PRIMARY]
+    case 'lambda':
+      return [`(${expr.parameters.map(printName).join(', ')}) -> ${printExpression(expr.operand)}`, OR]
+    case 'variable':
+      return [printName(expr.name), PRIMARY]
+    case 'star': {
+      const except = expr.except.map((path) => path.map(printName).join('.')).join(', ')
+      return [[...expr.path.map(printName), '*'].join('.') + (except && ` EXCEPT (${except})`), PRIMARY]
+    }
+    case 'window':
+      return [printWindow(expr), PRIMARY]
   }
+}
+
+function printWindow({ name, args, directions }: Expr & { kind: 'window' }): string {
+  const partitionBy = list(args.slice(0, -directions.length))
+  const orderBy = args.slice(-directions.length).map((key, i) => {
+    const { descending, nullsFirst } = directions[i]
+    const nulls = descending === nullsFirst ? ` NULLS ${nullsFirst ? 'FIRST' : 'LAST'}` : ''
+    return printExpression(key) + (descending ? ' DESC' : '') + nulls
+  })
+  return `${name}() OVER (${partitionBy && `PARTITION BY ${partitionBy} `}ORDER BY ${orderBy.join(', ')})`
 }
 
 function printCase(parts: string[], hasOperand: boolean): string {
@@ -135,7 +155,7 @@ function printCall(name: string, args: readonly Expr[]): string {
     return `${name}(${unit}, ${list(args.slice(1))})`
   }
   if (name === 'position') return `position(${args.map((arg) => within(VALUE, arg)).join(', ')})`
-  return `${/^(?:any|all|some)$/.test(name) ? name : printName(name)}(${list(args)})`
+  return `${/^(?:any|all|some|exists)$/.test(name) ? name : printName(name)}(${list(args)})`
 }
 
 const SUFFIXES: Partial<Record<DataType['kind'], string>> = { byte: 'Y', short: 'S', long: 'L' }

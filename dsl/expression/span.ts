@@ -39,13 +39,6 @@ export function errorAt(span: Span | undefined, code: ErrorCode, message: string
   return located(new LakemergeError(code, message, { hint }), span)
 }
 
-/** For SQL that needs several rows or tables at once. */
-export function beyondOneRow(span: Span | undefined, what: string): LakemergeError {
-  const hint =
-    'Compute it with a query engine such as DuckDB, which reads Delta tables, and give the result as a source or a :parameter.'
-  return errorAt(span, 'UNSUPPORTED', `${what} are not supported: lakemerge is not a query engine.`, hint)
-}
-
 /** The part of an expression that an error is about. */
 export function spanOfError(error: LakemergeError): Span | undefined {
   return spans.get(error)

@@ -13,6 +13,11 @@ export type BinaryOperator =
 /** What an interval counts. Spark keeps whole days apart, since a date plus days is still a date. */
 export type IntervalUnit = 'month' | 'day' | 'microsecond'
 
+export interface SortDirection {
+  readonly descending: boolean
+  readonly nullsFirst: boolean
+}
+
 /** The syntax tree of an expression: plain data, with names not yet resolved. */
 export type Expr = { readonly span?: Span } & (
   | { readonly kind: 'literal'; readonly type: DataType; readonly value: Value }
@@ -31,4 +36,16 @@ export type Expr = { readonly span?: Span } & (
   | { readonly kind: 'case'; readonly hasOperand: boolean; readonly args: readonly Expr[] }
   | { readonly kind: 'field'; readonly operand: Expr; readonly name: string }
   | { readonly kind: 'subscript'; readonly left: Expr; readonly right: Expr }
+  /** `(x, i) -> x + i`, as a function's argument. In its body, the `operand`, its parameters are variables. */
+  | { readonly kind: 'lambda'; readonly parameters: readonly string[]; readonly operand: Expr }
+  | { readonly kind: 'variable'; readonly name: string }
+  /** `*`, or with a `path` the columns of an alias or the fields of a struct. Only a SELECT has stars and windows. */
+  | { readonly kind: 'star'; readonly path: readonly string[]; readonly except: readonly (readonly string[])[] }
+  /** `args` holds the values of PARTITION BY, and then one of ORDER BY for each direction. */
+  | {
+      readonly kind: 'window'
+      readonly name: 'row_number' | 'rank' | 'dense_rank'
+      readonly args: readonly Expr[]
+      readonly directions: readonly SortDirection[]
+    }
 )

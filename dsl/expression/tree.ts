@@ -12,12 +12,17 @@ export function columnPathsOf(expr: Expr): (readonly string[])[] {
   return expr.kind === 'column' ? [expr.path] : childrenOf(expr).flatMap(columnPathsOf)
 }
 
+/** The node with each of its children replaced. */
+export function withChildren(expr: Expr, map: (child: Expr) => Expr): Expr {
+  if ('args' in expr) return { ...expr, args: expr.args.map((arg) => map(arg)) }
+  if ('left' in expr) return { ...expr, left: map(expr.left), right: map(expr.right) }
+  return 'operand' in expr ? { ...expr, operand: map(expr.operand) } : expr
+}
+
 /** The tree with each column, parameter and literal replaced. */
 export function mapLeaves(expr: Expr, replace: (leaf: Expr) => Expr): Expr {
-  const map = (node: Expr): Expr => mapLeaves(node, replace)
-  if ('args' in expr) return { ...expr, args: expr.args.map(map) }
-  if ('left' in expr) return { ...expr, left: map(expr.left), right: map(expr.right) }
-  return 'operand' in expr ? { ...expr, operand: map(expr.operand) } : replace(expr)
+  const mapped = withChildren(expr, (child) => mapLeaves(child, replace))
+  return mapped === expr ? replace(expr) : mapped
 }
 
 export function heightOf(expr: Expr): number {
@@ -81,8 +86,22 @@ export function groupOperators(operands: readonly Expr[], operators: readonly st
   return group(0)
 }
 
+/** A name that no column has, for a value that one step of a query hands to the next. */
+export function internalName(name: string, id: number): string {
+  return `${name}\x01${id}`
+}
+
+export function isInternalName(name: string): boolean {
+  return name.includes('\x01')
+}
+
+/** The name of the column, field or variable that the expression merely reads. */
+export function nameRead(expr: Expr): string | undefined {
+  if (expr.kind === 'column') return expr.path[expr.path.length - 1].split('\x01')[0]
+  return expr.kind === 'field' || expr.kind === 'variable' ? expr.name : undefined
+}
+
 /** The name that `struct(…)` gives an argument. */
 export function fieldNameOf(expr: Expr, position: number): string {
-  if (expr.kind === 'column') return expr.path[expr.path.length - 1]
-  return expr.kind === 'field' ? expr.name : `col${position + 1}`
+  return nameRead(expr) ?? `col${position + 1}`
 }

@@ -5,10 +5,12 @@ import type { Span } from '../expression/syntax.js'
 import * as T from '../expression/tokens.js'
 import type { ClauseKey } from '../spec/options/merge.js'
 import type { Assignment, Clause } from '../spec/spec.js'
-import { invalidSql } from './grammar-names.js'
+import { sameName } from '../types.js'
+import { aliasOf, invalidSql } from './grammar-names.js'
 import { QueryGrammar } from './grammar-query.js'
 import { mergeOf } from './lower.js'
-import type { StatementBody } from './syntax.js'
+import { Qualifiers } from './qualifiers.js'
+import type { Alias, StatementBody } from './syntax.js'
 
 const K = T.defineKeywords(
   ...(['INSERT', 'INTO', 'OVERWRITE', 'TABLE', 'BY', 'NAME', 'VALUES', 'SELECT', 'UPDATE', 'SET', 'DELETE'] as const),
@@ -27,6 +29,18 @@ function byClauseKey<Item>(): Record<ClauseKey, Item[]> {
   return { whenMatched: [], whenNotMatched: [], whenNotMatchedBySource: [] }
 }
 
+/** Two tables such as `silver.orders` and `bronze.orders` go by their whole names. */
+function toldApart(aliases: readonly Alias[]): readonly Alias[] {
+  const areAlike = aliases.every(({ name, tableName }) => tableName && sameName(name ?? '', aliases[0].name ?? ''))
+  return areAlike ? aliases.map((alias) => ({ ...alias, name: alias.tableName?.join('.') })) : aliases
+}
+
+function shortened(clause: Clause, qualifiers: Qualifiers): Clause {
+  const when = qualifiers.expression(clause.when)
+  if (clause.action === 'delete' || clause.set === 'all') return { ...clause, when }
+  return { ...clause, when, set: qualifiers.assignments(clause.set) }
+}
+
 export abstract class ChangeGrammar extends QueryGrammar {
   protected readonly insert: Rule<StatementBody> = this.RULE('insert', (): StatementBody => {
     this.CONSUME(K.INSERT)
@@ -37,7 +51,7 @@ export abstract class ChangeGrammar extends QueryGrammar {
     this.OPTION(() => this.CONSUME(K.TABLE))
     const table = this.SUBRULE(this.deltaTable)
     const columns = this.OPTION2({
-      GATE: () => !this.sees(T.Open, K.SELECT) && !this.sees(T.Open, K.VALUES),
+      GATE: () => !this.seesSubquery() && !this.sees(T.Open, K.VALUES),
       DEF: () =>
         this.OR2<string[] | 'by name'>([
           { ALT: () => this.SUBRULE(this.nameList) },
@@ -50,21 +64,30 @@ export abstract class ChangeGrammar extends QueryGrammar {
   protected readonly update: Rule<StatementBody> = this.RULE('update', (): StatementBody => {
     this.CONSUME(K.UPDATE)
     const table = this.SUBRULE(this.deltaTable)
-    const alias = this.SUBRULE(this.alias) ?? table.name
+    const given = this.SUBRULE(this.alias)
     this.CONSUME(K.SET)
     const set = this.SUBRULE(this.assignments)
     this.refuse('Joins', () => this.sees(K.FROM))
-    return { kind: 'update', table, alias, set, where: this.SUBRULE(this.where) }
+    const where = this.SUBRULE(this.where)
+    return this.ACTION(() => {
+      const alias = aliasOf(given, table.name)
+      const names = new Qualifiers([alias])
+      return { kind: 'update', table, alias: alias.name, set: names.assignments(set), where: names.expression(where) }
+    })
   })
 
   protected readonly delete: Rule<StatementBody> = this.RULE('delete', (): StatementBody => {
     this.CONSUME(K.DELETE)
     this.CONSUME(K.FROM)
     const table = this.SUBRULE(this.deltaTable)
-    const alias = this.SUBRULE(this.alias) ?? table.name
+    const given = this.SUBRULE(this.alias)
     this.refuse('Joins', () => this.sees(K.USING))
     this.refuseJoin()
-    return { kind: 'delete', table, alias, where: this.SUBRULE(this.where) }
+    const where = this.SUBRULE(this.where)
+    return this.ACTION(() => {
+      const alias = aliasOf(given, table.name)
+      return { kind: 'delete', table, alias: alias.name, where: new Qualifiers([alias]).expression(where) }
+    })
   })
 
   private readonly assignments: Rule<Assignment[]> = this.RULE('assignments', () => {
@@ -73,7 +96,14 @@ export abstract class ChangeGrammar extends QueryGrammar {
       SEP: T.Comma,
       DEF: () => {
         const path = this.SUBRULE(this.columnPath)
-        this.CONSUME(T.Equals)
+        this.OR({
+          ERR_MSG: '"="',
+          IGNORE_AMBIGUITIES: true,
+          DEF: [
+            { ALT: () => this.CONSUME(T.Equals) },
+            { GATE: () => this.LA(1).image === '==', ALT: () => this.CONSUME(T.Operator) },
+          ],
+        })
         set.push({ path, value: this.SUBRULE(this.expression) })
       },
     })
@@ -86,9 +116,11 @@ export abstract class ChangeGrammar extends QueryGrammar {
       const evolution = this.OPTION(() => [this.CONSUME(K.WITH), this.CONSUME(K.SCHEMA), this.CONSUME(K.EVOLUTION)])
       this.CONSUME(K.INTO)
       const table = this.SUBRULE(this.deltaTable)
-      const targetAlias = this.SUBRULE(this.alias) ?? table.name
+      const given = this.SUBRULE(this.alias)
       this.CONSUME(K.USING)
       const source = this.SUBRULE(this.relation)
+      const aliases = this.ACTION(() => toldApart([aliasOf(given, table.name), source.alias]))
+      const qualifiers = new Qualifiers(aliases)
       this.CONSUME(K.ON)
       const on = this.SUBRULE(this.expression)
       const [clauses, spans] = [byClauseKey<Clause>(), byClauseKey<Span>()]
@@ -101,12 +133,13 @@ export abstract class ChangeGrammar extends QueryGrammar {
           return (span) => {
             checkAction(kind, clause)
             spans[kind].push(span)
-            clauses[kind].push(clause)
+            clauses[kind].push(shortened(clause, qualifiers))
           }
         }),
       )
       return (): StatementBody => {
-        const merge = mergeOf({ targetAlias, sourceAlias: source.alias.name, on, ...clauses }, spans)
+        const [targetAlias, sourceAlias] = aliases.map(({ name }) => name)
+        const merge = mergeOf({ targetAlias, sourceAlias, on: qualifiers.expression(on), ...clauses }, spans)
         return { kind: 'merge', table, source, merge, mergeSchema: evolution !== undefined }
       }
     }),

@@ -6,8 +6,8 @@ import { literalOf, unquoteText } from '../expression/literal.js'
 import { errorAt } from '../expression/span.js'
 import type { Expr } from '../expression/syntax.js'
 import * as T from '../expression/tokens.js'
-import { nearestName } from '../nearest.js'
-import type { TableName } from './syntax.js'
+import { type NamedQuery, ScriptNames } from './script-names.js'
+import type { Alias, TableName } from './syntax.js'
 
 const K = T.defineKeywords('AS')
 
@@ -17,20 +17,32 @@ const CLAUSE_WORDS = new Set(
   NATURAL SEMI ANTI LATERAL ON USING SET SELECT INSERT UPDATE DELETE MERGE CREATE DESCRIBE`.split(/\s+/),
 )
 
-/** A table as it is written: a location, or a name that may not have been created yet. */
-export type WrittenTable = TableName | { readonly path?: undefined; readonly name: string }
+/** A table as it is written: a `location`, or a `name`. What reads as both, such as shop.`stock`, has both. */
+export interface WrittenTable {
+  readonly name?: readonly string[]
+  readonly location?: TableName
+}
+
+/** The alias that is given, or else the one that a table has by its name. */
+export function aliasOf(given: string | undefined, tableName: TableName['name']): Alias {
+  return given === undefined ? { name: tableName?.at(-1), tableName } : { name: given }
+}
 
 export function invalidSql(message: string, hint: string): Error {
   return errorAt(undefined, 'SYNTAX_ERROR', message, hint)
 }
 
 export abstract class NameGrammar extends ExpressionGrammar {
-  /** The tables that the script has created so far, by name in lower case. */
-  protected readonly created = new Map<string, TableName>()
+  protected names = new ScriptNames()
 
   /** Whether the next token is one of these words. */
   protected seesWord(words: RegExp): boolean {
     return words.test(this.LA(1).image.toUpperCase())
+  }
+
+  /** Whether the next word is an alias without AS. */
+  protected seesAlias(): boolean {
+    return this.sees(T.Name) && !this.sees(K.AS) && !CLAUSE_WORDS.has(this.LA(1).image.toUpperCase())
   }
 
   /** `'some/path'` or `:parameter` */
@@ -44,7 +56,10 @@ export abstract class NameGrammar extends ExpressionGrammar {
   protected readonly writtenTable: Rule<WrittenTable> = this.RULE('writtenTable', () =>
     this.OR<WrittenTable>({
       ERR_MSG: 'a table',
-      DEF: [{ ALT: () => ({ path: this.SUBRULE(this.location) }) }, { ALT: () => this.SUBRULE(this.dottedTable) }],
+      DEF: [
+        { ALT: () => ({ location: { path: this.SUBRULE(this.location) } }) },
+        { ALT: () => this.SUBRULE(this.dottedTable) },
+      ],
     }),
   )
 
@@ -52,35 +67,27 @@ export abstract class NameGrammar extends ExpressionGrammar {
     this.build(() => {
       const parts = this.SUBRULE(this.columnPath)
       return (span): WrittenTable => {
-        if (parts.length === 1) return { name: parts[0] }
+        const at = (text: string): Expr => ({ ...literalOf(text), span })
         const isPath = parts.length === 2 && this.LA(0).tokenType === T.QuotedName
-        if (isPath) return { format: parts[0].toLowerCase(), path: { ...literalOf(parts[1]), span } }
+        if (isPath) return { name: parts, location: { format: parts[0].toLowerCase(), path: at(parts[1]) } }
         const inCatalog = catalogLocation(parts)
-        if (inCatalog) return { name: parts[2], format: 'delta', path: { ...literalOf(inCatalog), span } }
-        const hint = 'Write catalog.schema.table, or a location as in delta.`tables/customers` or csv.`customers.csv`.'
-        throw errorAt(span, 'UNSUPPORTED', `There is no catalog in which to look up ${parts.join('.')}.`, hint)
+        return { name: parts, location: inCatalog ? { name: parts, format: 'delta', path: at(inCatalog) } : undefined }
       }
     }),
   )
 
-  /** A table or files. */
-  protected readonly table: Rule<TableName> = this.RULE('table', () =>
+  /** A table, files, a view or a query of a WITH. The script's own names come first. */
+  protected readonly table: Rule<TableName | NamedQuery> = this.RULE('table', () =>
     this.build(() => {
       const written = this.SUBRULE(this.writtenTable)
-      return () => (written.path === undefined ? this.#lookUp(written.name) : written)
+      return () => {
+        const { name = [], location } = written
+        const found = (written.name && (this.names.query(name) ?? this.names.table(name))) ?? location
+        if (found === undefined) throw this.names.notFound(name)
+        return found
+      }
     }),
   )
-
-  #lookUp(name: string): TableName {
-    const table = this.created.get(name.toLowerCase())
-    if (table !== undefined) return table
-    const nearest = nearestName(name, [...this.created.keys()])
-    const hint =
-      nearest === undefined
-        ? "Name it by its location, as in delta.`tables/customers`, or first CREATE TABLE … LOCATION '…' in the same script."
-        : `Did you mean "${nearest}"?`
-    throw errorAt(undefined, 'TABLE_NOT_FOUND', `The script has created no table named ${JSON.stringify(name)}.`, hint)
-  }
 
   protected checkDelta(format = 'delta'): void {
     if (format.toLowerCase() === 'delta') return
@@ -92,6 +99,10 @@ export abstract class NameGrammar extends ExpressionGrammar {
     this.build(() => {
       const table = this.SUBRULE(this.table)
       return () => {
+        if ('query' in table) {
+          const message = `This needs a Delta table, and ${table.name} is the name of a query.`
+          throw errorAt(undefined, 'UNSUPPORTED', message, 'Name the table that it reads.')
+        }
         this.checkDelta(table.format)
         return table
       }
@@ -101,7 +112,7 @@ export abstract class NameGrammar extends ExpressionGrammar {
   protected readonly alias: Rule<string | undefined> = this.RULE('alias', () => {
     const hasAs = this.OPTION(() => this.CONSUME(K.AS)) !== undefined
     const name = this.OPTION2({
-      GATE: () => hasAs || (this.sees(T.Name) && !CLAUSE_WORDS.has(this.LA(1).image.toUpperCase())),
+      GATE: () => hasAs || this.seesAlias(),
       DEF: () => this.SUBRULE(this.identifier),
     })
     this.ACTION(() => {

@@ -1,73 +1,132 @@
-/** The rules for what gives rows: SELECT from one table or file, VALUES and DESCRIBE HISTORY. */
+/** The rules for what gives rows: SELECT from one relation, WITH, UNION, VALUES and DESCRIBE HISTORY. */
+import { isGenerator } from '../expression/beyond-one-row.js'
 import type { Rule } from '../expression/grammar-base.js'
 import { errorAt } from '../expression/span.js'
 import type { Expr } from '../expression/syntax.js'
 import * as T from '../expression/tokens.js'
-import { NameGrammar } from './grammar-names.js'
-import type { Alias, Query, Relation, SelectItem, SortKey } from './syntax.js'
+import { LIMITS, limitExceeded } from '../limits.js'
+import { aliasOf, invalidSql } from './grammar-names.js'
+import { SelectGrammar } from './grammar-select.js'
+import { Qualifiers } from './qualifiers.js'
+import { isRandom, type NamedQuery } from './script-names.js'
+import { type Alias, type LateralView, type Query, type Relation, type SelectItem, wholeOf } from './syntax.js'
 
 const K = T.defineKeywords(
-  ...(['SELECT', 'FROM', 'WHERE', 'ORDER', 'BY', 'ASC', 'DESC', 'NULLS', 'FIRST', 'LAST', 'LIMIT', 'VALUES'] as const),
-  ...(['DESCRIBE', 'HISTORY', 'VERSION', 'TIMESTAMP', 'FOR', 'AS', 'OF', 'WITH'] as const),
+  ...([
+    'SELECT',
+    'DISTINCT',
+    'FROM',
+    'WHERE',
+    'QUALIFY',
+    'UNION',
+    'ALL',
+    'LIMIT',
+    'VALUES',
+    'LATERAL',
+    'VIEW',
+  ] as const),
+  ...(['DESCRIBE', 'DESC', 'HISTORY', 'VERSION', 'TIMESTAMP', 'FOR', 'AS', 'OF', 'WITH'] as const),
 )
 
-export abstract class QueryGrammar extends NameGrammar {
+/** From left to right, so a UNION without ALL removes the repeats of all that stands before it. */
+function unionOf(queries: readonly Query[], lastDistinct: number): Query {
+  if (queries.length === 1) return queries[0]
+  const all = (parts: readonly Query[]): Query => wholeOf({ kind: 'union', queries: parts, alias: {} })
+  if (lastDistinct === 0) return all(queries)
+  const head = { ...all(queries.slice(0, lastDistinct + 1)), distinct: true }
+  return unionOf([head, ...queries.slice(lastDistinct + 1)], 0)
+}
+
+export abstract class QueryGrammar extends SelectGrammar {
   protected readonly query: Rule<Query> = this.RULE('query', () =>
     this.nested(() => {
-      this.refuse('Common table expressions', () => this.sees(K.WITH))
-      const whole = (from: Relation): Omit<Query, 'orderBy'> => ({ select: [{ kind: 'all' }], from })
-      const core = this.OR<Omit<Query, 'orderBy'>>({
-        ERR_MSG: 'SELECT or VALUES',
-        DEF: [
-          { ALT: () => this.SUBRULE(this.select) },
-          { ALT: () => whole(this.SUBRULE(this.values)) },
-          { ALT: () => whole(this.SUBRULE(this.history)) },
-          { ALT: () => whole(this.SUBRULE(this.subquery)) },
-        ],
+      this.ACTION(() => this.names.beginWith())
+      this.OPTION(() => this.SUBRULE(this.withQueries))
+      const queries = [this.SUBRULE(this.queryTerm)]
+      let lastDistinct = 0
+      this.MANY(() => {
+        this.CONSUME(K.UNION)
+        const word = this.OPTION2(() =>
+          this.OR([{ ALT: () => this.CONSUME(K.ALL) }, { ALT: () => this.CONSUME(K.DISTINCT) }]),
+        )
+        if (word?.tokenType !== K.ALL) lastDistinct = queries.length
+        queries.push(this.SUBRULE2(this.queryTerm))
       })
-      this.refuse('Aggregates', () => this.seesWord(/^(?:GROUP|HAVING)$/))
-      this.refuse('Window functions', () => this.seesWord(/^(?:QUALIFY|WINDOW)$/))
-      this.refuse('Set operations', () => this.seesWord(/^(?:UNION|EXCEPT|INTERSECT|MINUS)$/))
-      const orderBy: SortKey[] = []
-      this.OPTION(() => {
-        this.CONSUME(K.ORDER)
-        this.CONSUME(K.BY)
-        this.AT_LEAST_ONE_SEP({ SEP: T.Comma, ERR_MSG: 'a value', DEF: () => orderBy.push(this.SUBRULE(this.sortKey)) })
+      this.refuse('INTERSECT and EXCEPT', () => this.seesWord(/^(?:EXCEPT|INTERSECT|MINUS)$/))
+      const orderBy = this.OPTION3(() => this.SUBRULE(this.orderBy)) ?? []
+      const limit = this.SUBRULE(this.limit)
+      return this.ACTION(() => {
+        this.names.endWith()
+        const query = unionOf(queries, lastDistinct)
+        const qualifiers = new Qualifiers(query.from ? [query.from.alias] : [])
+        return { ...query, orderBy: orderBy.map((key) => ({ ...key, value: qualifiers.expression(key.value) })), limit }
       })
-      return { ...core, orderBy, limit: this.SUBRULE(this.limit) }
     }),
   )
 
-  private readonly select: Rule<Omit<Query, 'orderBy'>> = this.RULE('select', () => {
-    const select: SelectItem[] = []
-    this.CONSUME(K.SELECT)
-    this.refuse('DISTINCT and other aggregates', () => this.seesWord(/^DISTINCT$/))
-    this.AT_LEAST_ONE_SEP({ SEP: T.Comma, ERR_MSG: 'a value', DEF: () => select.push(this.SUBRULE(this.selectItem)) })
-    const from = this.OPTION(() => this.CONSUME(K.FROM) && this.SUBRULE(this.relation))
-    return { select, from, where: this.SUBRULE(this.where) }
+  /** `WITH a AS (…), b (x, y) AS (…)` */
+  protected readonly withQueries: Rule<void> = this.RULE('withQueries', () => {
+    this.CONSUME(K.WITH)
+    this.refuse('Recursive queries', () => this.seesWord(/^RECURSIVE$/) && !this.sees(T.Name, K.AS))
+    this.AT_LEAST_ONE_SEP({
+      SEP: T.Comma,
+      DEF: () =>
+        this.build(() => {
+          const name = this.SUBRULE(this.identifier)
+          const columns = this.OPTION({ GATE: () => !this.seesSubquery(), DEF: () => this.SUBRULE(this.nameList) })
+          this.OPTION2(() => this.CONSUME(K.AS))
+          this.CONSUME(T.Open)
+          const body = this.SUBRULE(this.queryToName)
+          this.CONSUME(T.Close)
+          return (span) => this.names.addToWith({ ...body, name, columns, isSingleUse: isRandom(span) })
+        }),
+    })
   })
 
-  private readonly selectItem: Rule<SelectItem> = this.RULE('selectItem', () =>
-    this.OR<SelectItem>({
-      IGNORE_AMBIGUITIES: true,
-      DEF: [
-        { GATE: () => this.sees(T.Star) || this.sees(T.Name, T.Dot, T.Star), ALT: () => this.SUBRULE(this.star) },
-        { ALT: () => ({ kind: 'value', value: this.SUBRULE(this.expression), name: this.SUBRULE(this.alias) }) },
-      ],
-    }),
-  )
+  protected readonly queryToName: Rule<Pick<NamedQuery, 'query' | 'runs'>> = this.RULE('queryToName', () => {
+    this.ACTION(() => this.names.beginQuery())
+    const query = this.SUBRULE(this.query)
+    return { query, runs: this.ACTION(() => this.names.endQuery()) }
+  })
 
-  private readonly star: Rule<SelectItem> = this.RULE('star', () =>
-    this.build(() => {
-      const qualifier = this.OPTION(() => {
-        const name = this.SUBRULE(this.identifier)
-        this.CONSUME(T.Dot)
-        return name
-      })
-      this.CONSUME(T.Star)
-      return (span): SelectItem => ({ kind: 'all', qualifier, span })
-    }),
-  )
+  /** Whether a bracket opens a query, and not a list of columns. */
+  protected seesSubquery(): boolean {
+    const isWith = this.sees(T.Open, K.WITH, T.Word, K.AS) && this.LA(5).tokenType === T.Open
+    return this.sees(T.Open, K.SELECT) || this.sees(T.Open, T.Open) || isWith
+  }
+
+  private readonly queryTerm: Rule<Query> = this.RULE('queryTerm', () => {
+    return this.OR<Query>({
+      ERR_MSG: 'SELECT or VALUES',
+      DEF: [
+        { ALT: () => this.SUBRULE(this.select) },
+        { ALT: () => wholeOf(this.SUBRULE(this.values)) },
+        { ALT: () => wholeOf(this.SUBRULE(this.history)) },
+        { ALT: () => wholeOf(this.SUBRULE(this.subquery)) },
+      ],
+    })
+  })
+
+  private readonly select: Rule<Query> = this.RULE('select', () => {
+    const select: SelectItem[] = []
+    const views: LateralView[] = []
+    this.CONSUME(K.SELECT)
+    const distinct = this.OPTION(() => this.CONSUME(K.DISTINCT)) !== undefined
+    this.AT_LEAST_ONE_SEP({ SEP: T.Comma, ERR_MSG: 'a value', DEF: () => select.push(this.SUBRULE(this.selectItem)) })
+    const from = this.OPTION2(() => this.CONSUME(K.FROM) && this.SUBRULE(this.relation))
+    this.MANY(() => views.push(this.SUBRULE(this.lateralView)))
+    if (views.length > 0) this.refuseJoin()
+    const where = this.SUBRULE(this.where)
+    this.refuse('Aggregates', () => this.seesWord(/^(?:GROUP|HAVING)$/))
+    this.ACTION(() => {
+      if (this.seesWord(/^WINDOW$/)) throw this.namedWindow()
+      if (views.length > LIMITS.expressionDepth)
+        throw limitExceeded('The number of lateral views', LIMITS.expressionDepth)
+    })
+    const qualify = this.OPTION3(() => this.CONSUME(K.QUALIFY) && this.SUBRULE(this.expression))
+    const query = { distinct, select, from, views, where, qualify, orderBy: [] }
+    return this.ACTION(() => (from?.alias.tableName ? new Qualifiers([from.alias]).query(query) : query))
+  })
 
   protected readonly where: Rule<Expr | undefined> = this.RULE('where', () =>
     this.OPTION(() => this.CONSUME(K.WHERE) && this.SUBRULE(this.expression)),
@@ -77,19 +136,6 @@ export abstract class QueryGrammar extends NameGrammar {
     this.OPTION(() => this.CONSUME(K.LIMIT) && this.SUBRULE(this.expression)),
   )
 
-  private readonly sortKey: Rule<SortKey> = this.RULE('sortKey', () => {
-    const value = this.SUBRULE(this.expression)
-    const direction = this.OPTION(() =>
-      this.OR([{ ALT: () => this.CONSUME(K.ASC) }, { ALT: () => this.CONSUME(K.DESC) }]),
-    )
-    const nulls = this.OPTION2(() => {
-      this.CONSUME(K.NULLS)
-      return this.OR2([{ ALT: () => this.CONSUME(K.FIRST) }, { ALT: () => this.CONSUME(K.LAST) }])
-    })
-    const descending = direction?.tokenType === K.DESC
-    return { value, descending, nullsFirst: nulls === undefined ? !descending : nulls.tokenType === K.FIRST }
-  })
-
   protected readonly relation: Rule<Relation> = this.RULE('relation', () => {
     const relation = this.OR<Relation>({
       IGNORE_AMBIGUITIES: true,
@@ -97,6 +143,7 @@ export abstract class QueryGrammar extends NameGrammar {
       DEF: [
         { ALT: () => this.SUBRULE(this.values) },
         { ALT: () => this.SUBRULE(this.subquery) },
+        { GATE: () => this.#seesGenerator(), ALT: () => this.SUBRULE(this.generatedRows) },
         { ALT: () => this.SUBRULE(this.stored) },
       ],
     })
@@ -105,8 +152,20 @@ export abstract class QueryGrammar extends NameGrammar {
   })
 
   protected refuseJoin(): void {
-    this.refuse('Joins', () => this.seesWord(/^(?:,|JOIN|INNER|LEFT|RIGHT|FULL|CROSS|NATURAL|SEMI|ANTI|LATERAL)$/))
+    const isJoin = (): boolean => this.seesWord(/^(?:,|JOIN|INNER|LEFT|RIGHT|FULL|CROSS|NATURAL|SEMI|ANTI|LATERAL)$/)
+    this.refuse('Joins', () => isJoin() && !this.sees(K.LATERAL, K.VIEW))
   }
+
+  #seesGenerator(): boolean {
+    return this.sees(T.Name, T.Open) && isGenerator(this.LA(1).image.toLowerCase())
+  }
+
+  /** `FROM explode(array(1, 2)) AS t (n)` */
+  private readonly generatedRows: Rule<Relation> = this.RULE('generatedRows', () => {
+    const value = this.SUBRULE(this.call) as Expr & { kind: 'call' }
+    const query: Query = { select: [{ kind: 'generator', value }], orderBy: [] }
+    return { kind: 'query' as const, query, alias: this.SUBRULE(this.relationAlias) }
+  })
 
   private readonly relationAlias: Rule<Alias> = this.RULE('relationAlias', () => {
     const hasAs = this.ACTION(() => this.sees(K.AS))
@@ -124,20 +183,34 @@ export abstract class QueryGrammar extends NameGrammar {
     return { kind: 'query' as const, query, alias: this.SUBRULE(this.relationAlias) }
   })
 
-  private readonly stored: Rule<Relation> = this.RULE('stored', () => {
-    const table = this.SUBRULE(this.table)
-    const travel = this.OPTION({
-      GATE: () => this.sees(K.FOR) || this.sees(T.Name, K.AS, K.OF),
-      DEF: () => [this.SUBRULE(this.timeTravel)],
-    })
-    const given = this.OPTION2(() => this.CONSUME(K.WITH) && this.SUBRULE(this.optionList))
-    const { name, columns } = this.SUBRULE(this.relationAlias)
-    return this.ACTION((): Relation => {
-      const options = [...(travel ?? []), ...(given ?? [])]
-      this.checkFields(options.map(([key]) => ({ name: key })))
-      return { kind: 'table', table, options, alias: { name: name ?? table.name, columns } }
-    })
-  })
+  private readonly stored: Rule<Relation> = this.RULE('stored', () =>
+    this.build(() => {
+      const table = this.SUBRULE(this.table)
+      const travel = this.OPTION({
+        GATE: () => this.sees(K.FOR) || this.sees(T.Name, K.AS, K.OF),
+        DEF: () => [this.SUBRULE(this.timeTravel)],
+      })
+      const given = this.OPTION2(() => this.CONSUME(K.WITH) && this.SUBRULE(this.optionList))
+      const alias = this.SUBRULE(this.relationAlias)
+      return (): Relation => {
+        const options = [...(travel ?? []), ...(given ?? [])]
+        const { name, columns } = alias
+        this.checkFields(options.map(([key]) => ({ name: key })))
+        if (!('query' in table))
+          return { kind: 'table', table, options, alias: { ...aliasOf(name, table.name), columns } }
+        if (options.length > 0)
+          throw invalidSql(
+            `The query ${table.name} has no versions or options.`,
+            'Give them to the table that it reads.',
+          )
+        return {
+          kind: 'query',
+          query: table.query,
+          alias: { name: name ?? table.name, columns: columns ?? table.columns },
+        }
+      }
+    }),
+  )
 
   /** As the read option that means the same. */
   protected readonly timeTravel: Rule<[string, Expr]> = this.RULE('timeTravel', (): [string, Expr] => {

@@ -4,13 +4,14 @@ import { errorAt } from '../expression/span.js'
 import type { Expr } from '../expression/syntax.js'
 import * as T from '../expression/tokens.js'
 import type { Field } from '../types.js'
-import { AlterGrammar } from './grammar-alter.js'
 import { invalidSql, type WrittenTable } from './grammar-names.js'
+import { ViewGrammar } from './grammar-views.js'
+import { ScriptNames } from './script-names.js'
 import type { Query, Statement, StatementBody, TableClauses, TableName } from './syntax.js'
 
 const K = T.defineKeywords(
   ...(['CREATE', 'TABLE', 'IF', 'NOT', 'EXISTS', 'USING', 'LOCATION', 'PARTITIONED', 'CLUSTER', 'BY'] as const),
-  ...(['TBLPROPERTIES', 'COMMENT', 'AS', 'SELECT'] as const),
+  ...(['TBLPROPERTIES', 'COMMENT', 'AS'] as const),
 )
 
 /** Statements that SQL here lacks, by how they begin, and what does their job. */
@@ -42,33 +43,49 @@ function propertyText(value: Expr): string {
   )
 }
 
-export class StatementGrammar extends AlterGrammar {
+export class StatementGrammar extends ViewGrammar {
   readonly script: Rule<Statement[]> = this.RULE('script', () => {
-    const statements: Statement[] = []
-    this.ACTION(() => this.created.clear())
+    const statements: (Statement | undefined)[] = []
+    this.ACTION(() => {
+      this.names = new ScriptNames()
+    })
     this.MANY(() => this.CONSUME(T.Semicolon))
     this.#refuseOthers()
-    statements.push(this.SUBRULE(this.statement))
+    statements.push(this.SUBRULE(this.statementOrView))
     this.MANY2(() => {
       this.CONSUME2(T.Semicolon)
       this.#refuseOthers()
-      this.OPTION(() => statements.push(this.SUBRULE2(this.statement)))
+      this.OPTION(() => statements.push(this.SUBRULE2(this.statementOrView)))
     })
-    return statements
+    return statements.filter((each) => each !== undefined)
+  })
+
+  /** A view is only a name for the statements after it, so nothing is left of it to run. */
+  private readonly statementOrView: Rule<Statement | undefined> = this.RULE('statementOrView', () => {
+    this.ACTION(() => this.names.beginStatement())
+    return this.OR<Statement | undefined>({
+      ERR_MSG: 'a statement',
+      IGNORE_AMBIGUITIES: true,
+      DEF: [
+        { GATE: () => this.seesView(), ALT: () => void this.SUBRULE(this.view) },
+        { ALT: () => this.SUBRULE(this.statement) },
+      ],
+    })
   })
 
   #refuseOthers(): void {
-    this.refuse('Common table expressions', () => this.seesWord(/^WITH$/))
     this.ACTION(() => {
       const start = `${this.LA(1).image} ${this.LA(2).image}`.toUpperCase()
       const hint = ELSEWHERE.find(([begins]) => begins.test(start))?.[1]
-      if (hint !== undefined)
+      if (hint !== undefined && !this.seesView())
         throw errorAt(this.spanOf(this.LA(1)), 'UNSUPPORTED', 'This statement is not supported.', hint)
     })
   }
 
   private readonly statement: Rule<Statement> = this.RULE('statement', () =>
     this.build(() => {
+      this.ACTION(() => this.names.beginWith())
+      this.OPTION(() => this.SUBRULE(this.withQueries))
       const body = this.OR<StatementBody>({
         ERR_MSG: 'a statement',
         DEF: [
@@ -84,6 +101,7 @@ export class StatementGrammar extends AlterGrammar {
           { ALT: () => this.SUBRULE(this.alter) },
         ],
       })
+      this.ACTION(() => this.names.endWith())
       return (span) => ({ ...body, span })
     }),
   )
@@ -95,7 +113,7 @@ export class StatementGrammar extends AlterGrammar {
       const ifNotExists =
         this.OPTION(() => [this.CONSUME(K.IF), this.CONSUME(K.NOT), this.CONSUME(K.EXISTS)]) !== undefined
       const written = this.SUBRULE(this.writtenTable)
-      const schema = this.OPTION2({ GATE: () => !this.sees(T.Open, K.SELECT), DEF: () => this.SUBRULE(this.columns) })
+      const schema = this.OPTION2({ GATE: () => !this.seesSubquery(), DEF: () => this.SUBRULE(this.columns) })
       const format = this.OPTION3(() => this.CONSUME(K.USING) && this.SUBRULE(this.identifier))
       const clauses: TableClause[] = []
       this.MANY(() => clauses.push(this.SUBRULE(this.tableClause)))
@@ -124,21 +142,24 @@ export class StatementGrammar extends AlterGrammar {
     }),
   )
 
-  #register(written: WrittenTable, location: Expr | undefined): TableName {
-    if (written.path !== undefined) {
-      if (written.name !== undefined)
-        throw errorAt(undefined, 'UNSUPPORTED', 'Tables cannot be added to a catalog.', 'Create it there first.')
-      if (location !== undefined) throw invalidSql('The table is given two locations.', 'Remove LOCATION.')
+  #register({ name, location: written }: WrittenTable, location: Expr | undefined): TableName {
+    if (location === undefined) {
+      if (written === undefined)
+        throw invalidSql(
+          `The table ${name?.join('.')} has no location.`,
+          "There is no catalog. Add LOCATION 'some/folder'.",
+        )
+      if (written.name !== undefined) {
+        const hint = "Create it there first, or add LOCATION 'some/folder' to use the name within the script."
+        throw errorAt(undefined, 'UNSUPPORTED', 'Tables cannot be added to a catalog.', hint)
+      }
       this.checkDelta(written.format)
       return written
     }
-    const { name } = written
-    if (location === undefined)
-      throw invalidSql(`The table ${name} has no location.`, "There is no catalog. Add LOCATION 'some/folder'.")
-    if (this.created.has(name.toLowerCase()))
-      throw invalidSql(`The script creates ${name} twice.`, 'Choose another name.')
+    if (name === undefined || (name.length === 2 && written?.format === 'delta'))
+      throw invalidSql('The table is given two locations.', 'Remove LOCATION.')
     const table = { name, format: 'delta', path: location }
-    this.created.set(name.toLowerCase(), table)
+    this.names.addTable(name, table)
     return table
   }
 

@@ -1,5 +1,5 @@
-/** The syntax tree of SQL statements. The names of tables are already replaced by their locations. */
-import type { Expr, Span } from '../expression/syntax.js'
+/** The syntax tree of SQL statements. The names of tables and views are already replaced by locations and queries. */
+import type { Expr, SortDirection, Span } from '../expression/syntax.js'
 import type { Assignment, MergeSpec, TargetSpec } from '../spec/spec.js'
 import type { DataType, Field } from '../types.js'
 
@@ -8,12 +8,14 @@ export interface TableName {
   readonly path: Expr
   /** Absent where it is to be worked out from the files. */
   readonly format?: string
-  /** What the script calls the table, which is also its alias unless it is given another. */
-  readonly name?: string
+  /** The parts of the table's name, if it has one. The last is also its alias, unless it is given another. */
+  readonly name?: readonly string[]
 }
 
 export interface Alias {
   readonly name?: string
+  /** Set if the alias is only the last part of this name of its table. */
+  readonly tableName?: readonly string[]
   /** New names for all columns. */
   readonly columns?: readonly string[]
 }
@@ -24,24 +26,52 @@ export type Relation = { readonly alias: Alias } & (
   | { readonly kind: 'values'; readonly rows: readonly (readonly Expr[])[] }
   | { readonly kind: 'history'; readonly table: TableName; readonly limit?: Expr }
   | { readonly kind: 'query'; readonly query: Query }
+  /** UNION ALL */
+  | { readonly kind: 'union'; readonly queries: readonly Query[] }
 )
 
-export type SelectItem =
-  | { readonly kind: 'all'; readonly qualifier?: string; readonly span?: Span }
-  | { readonly kind: 'value'; readonly value: Expr; readonly name?: string }
+export type StarItem = Expr & { kind: 'star' }
 
-export interface SortKey {
+/** A call of explode or its kin, with the names of the columns that it gives. */
+export interface GeneratorCall {
+  readonly value: Expr & { kind: 'call' }
+  readonly columns?: readonly string[]
+}
+
+export interface LateralView extends GeneratorCall {
+  readonly alias?: string
+}
+
+export type SelectItem =
+  | StarItem
+  | { readonly kind: 'value'; readonly value: Expr; readonly name?: string }
+  | ({ readonly kind: 'generator' } & GeneratorCall)
+
+export interface SortKey extends SortDirection {
   readonly value: Expr
-  readonly descending: boolean
-  readonly nullsFirst: boolean
 }
 
 export interface Query {
+  readonly distinct?: boolean
   readonly select: readonly SelectItem[]
   readonly from?: Relation
+  readonly views?: readonly LateralView[]
   readonly where?: Expr
+  readonly qualify?: Expr
   readonly orderBy: readonly SortKey[]
   readonly limit?: Expr
+}
+
+const ALL_COLUMNS: readonly SelectItem[] = [{ kind: 'star', path: [], except: [] }]
+
+/** `SELECT * FROM relation` */
+export function wholeOf(from: Relation): Query {
+  return { select: ALL_COLUMNS, from, orderBy: [] }
+}
+
+/** The relation, if the query is `wholeOf` it with nothing added. */
+export function relationWithin({ select, from, distinct, orderBy, limit }: Query): Relation | undefined {
+  return select === ALL_COLUMNS && !distinct && orderBy.length === 0 && limit === undefined ? from : undefined
 }
 
 export type TableClauses = Omit<TargetSpec, 'path' | 'createIfMissing'>

@@ -12,15 +12,16 @@
  * "Per-file Statistics" in Delta's PROTOCOL.md.
  */
 import { LakemergeError } from '../../dsl/errors.js'
+import { misplacedStar, misplacedWindow } from '../../dsl/expression/beyond-one-row.js'
 import { literalOf } from '../../dsl/expression/literal.js'
 import { located } from '../../dsl/expression/span.js'
 import type { Expr } from '../../dsl/expression/syntax.js'
-import { fieldNameOf } from '../../dsl/expression/tree.js'
+import { fieldNameOf, nameRead } from '../../dsl/expression/tree.js'
 import { suggest } from '../../dsl/nearest.js'
-import { BOOLEAN, type DataType, STRING, typeToSql } from '../../dsl/types.js'
+import { BOOLEAN, type DataType, STRING, typeToSql, VOID } from '../../dsl/types.js'
 import { parseText } from '../columns/cast/text.js'
 import type { Environment } from '../run/run.js'
-import { type Bound, literal, UNTYPED, writtenName } from './bound.js'
+import { type Bound, type BoundLambda, literal, UNTYPED, writtenName } from './bound.js'
 import { castTo, coerce, wrongType } from './coerce.js'
 import { withDeclaredOperand, withDeclaredText } from './declared-text.js'
 import { bindCase } from './functions/conditional.js'
@@ -35,6 +36,8 @@ export { castTo } from './coerce.js'
 export interface Scope {
   readonly environment: Environment
   readonly relations: readonly ScopeRelation[]
+  /** Those of the enclosing lambda functions, by name in lower case. */
+  readonly variables?: ReadonlyMap<string, Bound>
 }
 
 /** Functions that need no brackets, unless a column has their name. */
@@ -127,14 +130,61 @@ function bindNode(expr: Expr, scope: Scope): Bound {
     case 'not':
       return apply('not', [expr.operand])
     case 'binary':
-      return apply(expr.operator, [expr.left, expr.right])
+      return apply(...(withMadeInterval(expr) ?? [expr.operator, [expr.left, expr.right]]))
     case 'call':
-      if (expr.name !== 'struct') return apply(expr.name, expr.args)
+      if (expr.name === 'struct') return apply('named_struct', labelled(expr.args, fieldNameOf))
       return apply(
-        'named_struct',
-        expr.args.flatMap((arg, i): Expr[] => [{ kind: 'literal', type: STRING, value: fieldNameOf(arg, i) }, arg]),
+        expr.name,
+        expr.name === 'arrays_zip' ? labelled(expr.args, (arg, i) => nameRead(arg) ?? `${i}`) : expr.args,
       )
+    case 'lambda':
+      return {
+        ...literal(VOID, null),
+        lambda: { arity: expr.parameters.length, bind: (types) => bindLambda(expr, types, scope) },
+      }
+    case 'variable':
+      return scope.variables?.get(expr.name.toLowerCase()) ?? bindNode({ kind: 'column', path: [expr.name] }, scope)
+    case 'star':
+      throw misplacedStar(expr.span)
+    case 'window':
+      throw misplacedWindow(expr.span)
   }
+}
+
+/** Each argument after the name that it gives to a field of the result. */
+function labelled(args: readonly Expr[], nameOf: (arg: Expr, position: number) => string): Expr[] {
+  return args.flatMap((arg, i) => [literalOf(nameOf(arg, i)), arg])
+}
+
+/** The months, days and time of `make_interval` fit no one operand, so `time + make_interval(…)` is bound as one call. */
+function withMadeInterval({ operator, left, right }: Expr & { kind: 'binary' }): [string, readonly Expr[]] | undefined {
+  const partsOf = (side: Expr): readonly Expr[] | undefined =>
+    side.kind === 'call' && side.name === 'make_interval' ? side.args : undefined
+  const [time, parts] = operator === '+' && partsOf(left) ? [right, partsOf(left)] : [left, partsOf(right)]
+  return parts && (operator === '+' || operator === '-') ? [`${operator}make_interval`, [time, ...parts]] : undefined
+}
+
+function bindLambda(
+  { parameters, operand }: Expr & { kind: 'lambda' },
+  types: readonly DataType[],
+  scope: Scope,
+): BoundLambda {
+  const named = new Map(scope.variables)
+  const variables = parameters.map((name, i) => {
+    // A frame knows the variable by identity. Binding copies a node, but not what its kernel refers to.
+    const variable: Bound = {
+      kind: 'call',
+      name: 'variable',
+      type: types[i],
+      args: [],
+      kernel: (frame) => frame.evaluate(variable),
+      mayFail: false,
+      isRandom: false,
+    }
+    named.set(name.toLowerCase(), variable)
+    return variable
+  })
+  return { variables, body: bind(operand, { ...scope, variables: named }) }
 }
 
 function temporalLiteral(text: string, type: DataType, { timeZone }: Environment): Bound {

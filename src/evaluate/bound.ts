@@ -10,8 +10,16 @@ interface BoundBase {
   readonly span?: Span
   /** The same value as its file spells it, such as `1.50` for the number 1.5. A cast to text gives this. */
   readonly written?: Bound
+  /** Set on a lambda function, which only the function that takes it can bind, since that knows the types. */
+  readonly lambda?: { readonly arity: number; bind(types: readonly DataType[]): BoundLambda }
   /** Set on a stand-in for an argument (see value-uses.ts). It is told the type that the function takes. */
   readonly onCoerce?: (type: DataType) => void
+}
+
+/** The body is evaluated in a frame that has been given the values of the variables. */
+export interface BoundLambda {
+  readonly variables: readonly Bound[]
+  readonly body: Bound
 }
 
 /** A class, so that a deep comparison also tells it from STRING. */
@@ -79,6 +87,8 @@ export interface Frame {
   evaluate(bound: Bound): Column
   /** Some of the rows, in ascending order. */
   subset(rows: Indices): Frame
+  /** Some of the rows, each any number of times. */
+  repeated(rows: Indices): Frame
   /** The same rows, with the values of one expression already known. */
   withValues(bound: Bound, values: Column): Frame
 }

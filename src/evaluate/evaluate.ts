@@ -50,7 +50,10 @@ class RowFrame implements Frame {
   }
 
   subset(rows: Indices): Frame {
-    if (rows.length === this.length) return this
+    return rows.length === this.length ? this : this.repeated(rows)
+  }
+
+  repeated(rows: Indices): Frame {
     return new RowFrame(rows.length, (bound) => {
       const whole = this.lookUp(bound)
       return whole && take(whole, rows)

@@ -1,6 +1,7 @@
 /** Finding the column that a name means. */
 import { LakemergeError } from '../../dsl/errors.js'
 import { printName, printText } from '../../dsl/expression/print.js'
+import { isInternalName } from '../../dsl/expression/tree.js'
 import { nearestName, suggest } from '../../dsl/nearest.js'
 import { type Field, findField, sameName } from '../../dsl/types.js'
 import type { BoundColumn } from './bound.js'
@@ -62,7 +63,8 @@ export function unknownColumn(path: readonly string[], relations: readonly Scope
   }
   const visible = relations.filter((relation) => relation.hidden === undefined)
   const named = visible.find(({ alias }) => path.length > 1 && alias !== undefined && sameName(alias, path[0]))
-  const namesOf = ({ fields }: ScopeRelation): string[] => fields.map(({ name }) => name)
+  const namesOf = ({ fields }: ScopeRelation): string[] =>
+    fields.map(({ name }) => name).filter((name) => !isInternalName(name))
   const names = [...new Set(visible.flatMap(namesOf))]
   let hint = suggest(column, names)
   if (path.length === 1 && nearestName(column, names) === undefined) {

@@ -6,8 +6,9 @@
  * to stand-ins for its arguments, which note the types that it casts them to.
  */
 import { LakemergeError } from '../../dsl/errors.js'
+import { literalOf } from '../../dsl/expression/literal.js'
 import type { Expr } from '../../dsl/expression/syntax.js'
-import { fieldNameOf } from '../../dsl/expression/tree.js'
+import { fieldNameOf, withChildren } from '../../dsl/expression/tree.js'
 import { BOOLEAN, type DataType, findField, isNumeric, STRING, sameName } from '../../dsl/types.js'
 import { type Bound, bind, type Scope } from './bind.js'
 import { UNTYPED } from './bound.js'
@@ -63,6 +64,12 @@ const ARITHMETIC = ['+', '-', '*', '%']
 const EQUALITIES = ['=', '<>', '<=>', 'equal_null', 'in']
 /** They take text, but give another answer for a number. */
 const OVERLOADED = ['hex', 'typeof']
+/** Their result is an array of the same elements as their first argument has. */
+const OF_SAME_ELEMENTS =
+  /^(?:array_(?:union|intersect|except|distinct|remove|compact|append|prepend|insert|sort)|sort_array|slice|filter)$/
+/** They compare the elements of their first argument with their second, or with its elements. */
+const SEEKING_VALUE = /^array_(?:position|remove)$/
+const SEEKING_ELEMENTS = /^(?:array_(?:union|intersect|except)|arrays_overlap)$/
 const CASTS = /^(?:boolean|tinyint|smallint|int|bigint|float|double|decimal|date|timestamp|\/|div)$/
 
 export function isTextType(type: DataType | undefined): boolean {
@@ -107,6 +114,8 @@ export function usesIn(expr: Expr, use: ValueUse, scope: UseScope): ValueUse[] {
       return usesInCall(expr.operator, [expr.left, expr.right], use, scope)
     case 'call':
       return usesInCall(expr.name, expr.args, use, scope)
+    case 'lambda':
+      return usesIn(expr.operand, use, scope)
     default:
       return []
   }
@@ -183,6 +192,13 @@ function usesInCall(name: string, args: readonly Expr[], use: ValueUse, scope: U
   if (Object.hasOwn(COMPARISONS, name)) return usesInComparison(name, args, scope)
   if (HASHES_BY_TYPE.includes(name)) return each(args, { ...operandUse(use, 'hash'), isIdentifying: true })
   if (CASTS.test(name)) return each(args, operandUse(use, 'compute'))
+  if (
+    OF_SAME_ELEMENTS.test(name) ||
+    SEEKING_VALUE.test(name) ||
+    SEEKING_ELEMENTS.test(name) ||
+    args[1]?.kind === 'lambda'
+  )
+    return usesInArrayFunction(name, args, use, scope)
   const kinds = (): (string | undefined)[] => args.map((arg) => boundIfKnown(arg, scope)?.type.kind)
   if (ARITHMETIC.includes(name) && kinds().includes('decimal'))
     return each(args, { ...computedUse(use), meetsDecimal: true })
@@ -202,7 +218,11 @@ function usesInCall(name: string, args: readonly Expr[], use: ValueUse, scope: U
     case 'nvl':
     case 'ifnull':
       return usesInChoice(args, use, scope)
+    case 'decode':
+      if (args.length < 3) return usesInFunction(name, args, use, scope)
+      return usesInCase(args.length % 2 === 0 ? args : [...args, literalOf(null)], true, use, scope)
     case 'if':
+    case 'iff':
       return usesInCase(args, false, use, scope)
     case 'nvl2':
       return [...each(args.slice(0, 1), mention), ...usesInChoice(args.slice(1), use, scope)]
@@ -222,6 +242,42 @@ function usesInCall(name: string, args: readonly Expr[], use: ValueUse, scope: U
     default:
       return usesInFunction(name, args, DIGESTS.includes(name) ? { ...use, isIdentifying: true } : use, scope)
   }
+}
+
+function usesInArrayFunction(
+  name: string,
+  [array, ...rest]: readonly Expr[],
+  use: ValueUse,
+  scope: UseScope,
+): ValueUse[] {
+  const elementOf = (list: Expr): Expr => ({ kind: 'subscript', left: list, right: literalOf(0) })
+  const computed = computedUse(use)
+  // An array that a column of text stores is no text itself.
+  const ofElement = useWithin(use, ELEMENT) ?? computed
+  const ofArray = OF_SAME_ELEMENTS.test(name) ? ofElement : ({ path: [], kind: 'mention' } as const)
+  const usesOfArgument = (arg: Expr, i: number): ValueUse[] => {
+    if (arg.kind === 'lambda') {
+      if (!/^(?:transform|filter|exists|forall)$/.test(name))
+        return [array, arg].flatMap((each) => usesIn(each, computed, scope))
+      const body = withVariable(arg.operand, arg.parameters[0], elementOf(array))
+      return usesIn(body, name === 'transform' ? ofElement : AS_CONDITION, scope)
+    }
+    if (SEEKING_VALUE.test(name)) return usesInComparison('=', [elementOf(array), arg], scope)
+    if (SEEKING_ELEMENTS.test(name))
+      return [
+        ...usesInComparison('=', [array, arg].map(elementOf), scope),
+        ...(name === 'array_union' ? usesIn(elementOf(arg), ofElement, scope) : []),
+      ]
+    const isElement = /^array_(?:append|prepend|insert)$/.test(name) && i === rest.length - 1
+    return usesIn(arg, isElement ? ofElement : computed, scope)
+  }
+  return [...usesIn(elementOf(array), ofArray, scope), ...rest.flatMap(usesOfArgument)]
+}
+
+function withVariable(expr: Expr, name: string, value: Expr): Expr {
+  if (expr.kind === 'variable') return sameName(expr.name, name) ? value : expr
+  const isShadowed = expr.kind === 'lambda' && expr.parameters.some((each) => sameName(each, name))
+  return isShadowed ? expr : withChildren(expr, (child) => withVariable(child, name, value))
 }
 
 function usesInFunction(name: string, args: readonly Expr[], use: ValueUse, scope: UseScope): ValueUse[] {

@@ -2,6 +2,7 @@
  * Ranks rows among those of their key, as SQL's window functions do. Keys are cut into parts that fit in memory
  * (key-partitions.ts), and the rows of each key are sorted on their own.
  */
+import type { SortDirection } from '../../dsl/expression/syntax.js'
 import type { Field } from '../../dsl/types.js'
 import type { Batch } from '../columns/batch.js'
 import { type Column, isNull } from '../columns/column.js'
@@ -10,16 +11,11 @@ import { groupRows, KeyIndex } from '../columns/keys/key-index.js'
 import { partitionByKey } from './key-partitions.js'
 import type { Run } from './run.js'
 
-export interface Direction {
-  readonly descending: boolean
-  readonly nullsFirst: boolean
-}
-
 export interface RankingWindow {
   partitionBy(batch: Batch): readonly Column[]
   orderBy(batch: Batch): readonly Column[]
   /** One for each column of `orderBy`. */
-  readonly directions: readonly Direction[]
+  readonly directions: readonly SortDirection[]
 }
 
 export interface RankedRows {
@@ -30,7 +26,7 @@ export interface RankedRows {
 }
 
 /** Compares rows as ORDER BY does. */
-export function rowOrder(columns: readonly Column[], directions: readonly Direction[]): RowComparator {
+export function rowOrder(columns: readonly Column[], directions: readonly SortDirection[]): RowComparator {
   const comparators = columns.map((column, i): RowComparator => {
     const { descending, nullsFirst } = directions[i]
     const compare = comparator(column, column)

@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs'
 import { describe, expect, test } from 'vitest'
-import { FUNCTIONS } from '../../src/evaluate/functions/registry.js'
+import { allFunctions } from '../../src/evaluate/functions/registry.js'
 import { failureOf, succeeds } from '../dsl/expression/fuzz.js'
 import { FAILURES, VALUES } from './functions-cases.js'
 import { computed } from './support.js'
@@ -56,7 +56,7 @@ test('every function gives a value or an error for arguments of any type', () =>
   const lists = (count: number): string[][] =>
     count === 0 ? [[]] : lists(count - 1).flatMap((list) => pool.map((arg) => [...list, arg]))
   let values = 0
-  for (const [name, { least, most }] of FUNCTIONS) {
+  for (const [name, { least, most }] of allFunctions()) {
     for (const args of [0, 1, 2, 3].filter((count) => count >= least && count <= most).flatMap(lists)) {
       const text = `\`${name}\`(${args})`
       values += Number(succeeds(text, () => computed(text)))
@@ -67,5 +67,5 @@ test('every function gives a value or an error for arguments of any type', () =>
 
 test('the manual lists every function', () => {
   const words = new Set(readFileSync('docs/expressions.md', 'utf8').toLowerCase().match(/\w+/g))
-  expect([...FUNCTIONS.keys()].filter((name) => /\w/.test(name) && !words.has(name))).toEqual([])
+  expect([...allFunctions().keys()].filter((name) => /^\w/.test(name) && !words.has(name))).toEqual([])
 })

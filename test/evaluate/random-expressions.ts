@@ -1,9 +1,9 @@
 /** Random expressions, and rows of awkward values. They steer clear of the differences listed in docs/expressions.md. */
 import { Random } from '../../src/testing/random.js'
 
-const quoted = (values: string) => values.split('|').map((value) => `'${value}'`)
-const words = (text: string) => text.trim().split(/\s+/)
-const lines = (text: string) => text.trim().split(/\s*(?:\n|;)\s*/)
+export const quoted = (values: string) => values.split('|').map((value) => `'${value}'`)
+export const words = (text: string) => text.trim().split(/\s+/)
+export const lines = (text: string) => text.trim().split(/\s*(?:\n|;)\s*/)
 
 const TEXTS = quoted(
   '| |a|A|abc|ab|b c  d| padded |a,b,,c|%|a_c|ß|ǆ İx|😀|a😀b𝒳|\uffff|été|ΟΔΟΣ|a\\nb|ab\\n|12|-7| 3 |1.5|1e3|true|NaN',
@@ -150,10 +150,10 @@ const FAMILIES = words(
 ) as Family[]
 
 /** Each column as its type and its values, in SQL. Every value of a column occurs if there are rows enough. */
-export function randomColumns(seed: number, rows: number) {
+export function randomColumns(seed: number, rows: number, columns = COLUMNS) {
   const random = new Random(seed, 0)
   return Object.fromEntries(
-    Object.entries(COLUMNS).map(([name, [type, values]]) => {
+    Object.entries(columns).map(([name, [type, values]]) => {
       const left: string[] = []
       const draw = () => {
         if (left.length === 0) left.push('NULL', ...values)
@@ -164,27 +164,33 @@ export function randomColumns(seed: number, rows: number) {
   )
 }
 
+/** Templates for the outermost call, with the further choices that they name. */
+export interface Outermost {
+  readonly templates: readonly string[]
+  readonly choices: Readonly<Record<string, string[]>>
+}
+
 /** Now and then an operand is picked without regard to the type that its place asks for. */
-export function randomExpressions(seed: number, count: number) {
+export function randomExpressions(seed: number, count: number, outermost?: Outermost) {
   const random = new Random(seed, 1)
   const oneIn = (odds: number) => random.below(odds) === 0
-  return Array.from({ length: count }, () => {
-    const operand = (family: Family, depth: number): string => {
-      if (family !== 'small' && oneIn(25)) {
-        return oneIn(4) ? 'NULL' : random.pick(LEAVES[random.pick(FAMILIES)])
-      }
-      return depth === 0 || family === 'small' || oneIn(2)
-        ? random.pick(LEAVES[family])
-        : `(${build(family, depth - 1)})`
+  const choices = { ...CHOICES, ...outermost?.choices }
+  const operand = (family: Family, depth: number): string => {
+    if (family !== 'small' && oneIn(25)) {
+      return oneIn(4) ? 'NULL' : random.pick(LEAVES[random.pick(FAMILIES)])
     }
-    const build = (family: Family, depth: number) => {
-      const families: Record<string, Family> = { same: family, any: random.pick(FAMILIES) }
-      return random
-        .pick(oneIn(6) ? CHOOSING : TEMPLATES[family])
-        .replace(/(?<!\\p)\{(\w+)\}/g, (_, name: string) =>
-          name in CHOICES ? random.pick(CHOICES[name]) : operand(families[name] ?? name, depth),
-        )
-    }
-    return build(random.pick(FAMILIES), random.pick([0, 1, 2]))
-  })
+    return depth === 0 || family === 'small' || oneIn(2) ? random.pick(LEAVES[family]) : `(${build(family, depth - 1)})`
+  }
+  const build = (family: Family, depth: number, template?: string) => {
+    const families: Record<string, Family> = { same: family, any: random.pick(FAMILIES) }
+    return (template ?? random.pick(oneIn(6) ? CHOOSING : TEMPLATES[family])).replace(
+      /(?<!\\p)\{(\w+)\}/g,
+      (_, name: string) => (name in choices ? random.pick(choices[name]) : operand(families[name] ?? name, depth)),
+    )
+  }
+  return Array.from({ length: count }, (_, i) =>
+    outermost === undefined
+      ? build(random.pick(FAMILIES), random.pick([0, 1, 2]))
+      : build(random.pick(FAMILIES), random.pick([0, 0, 1]), outermost.templates[i % outermost.templates.length]),
+  )
 }

@@ -1,6 +1,7 @@
 import { expect, test } from 'vitest'
 import { FAILURES, VALUES } from '../evaluate/functions-cases.js'
 import { randomColumns, randomExpressions } from '../evaluate/random-expressions.js'
+import { RARE_CALLS, rareColumns } from '../evaluate/rare-calls.js'
 import { compareWithSpark, type Difference } from './expressions-support.js'
 
 const COUNT = process.env.LAKEMERGE_FULL ? 2500 : 550
@@ -25,6 +26,14 @@ test.each([
   expect(differences.length).toBeLessThan(COUNT / 200)
   expect(presentValues).toBeGreaterThan((COUNT * ROWS) / 2)
   expect(failingValues).toBeGreaterThan(COUNT / 2)
+})
+
+test("random calls of the rarer functions give Spark's type and values, or fail where it fails", async () => {
+  const count = RARE_CALLS.templates.length * (process.env.LAKEMERGE_FULL ? 12 : 2)
+  const texts = randomExpressions(3, count, RARE_CALLS)
+  const { differences, presentValues } = await compareWithSpark(texts, rareColumns(3, ROWS), 'America/New_York')
+  expect(differences.filter((difference) => !isDocumented(difference))).toEqual([])
+  expect(presentValues).toBeGreaterThan((count * ROWS) / 2)
 })
 
 test("the unit tests' values are Spark's", async () => {

@@ -1,7 +1,8 @@
 import { expect, test } from 'vitest'
-import { sql } from '../../src/index.js'
+import { LakemergeError, sql } from '../../src/index.js'
+import { QUERY_ROWS, randomQueries } from '../api/random-queries.js'
 import { scratch } from '../support/scratch.js'
-import { readWithSpark, spark, sparkTable } from './peers/client.js'
+import { python, readWithSpark, spark, sparkTable } from './peers/client.js'
 
 const script = (t: string) => [
   `CREATE TABLE ${t} USING delta PARTITIONED BY (kind) AS SELECT * FROM VALUES (1, 'a', 1.5), (2, NULL, 20.25), (3, 'b', NULL) AS v (id, kind, cost)`,
@@ -22,5 +23,44 @@ test('one script gives the same rows, table and history here as in Spark', async
     history.map(({ version, operation }) => [version, operation])
   expect(operations((await sql(`DESCRIBE HISTORY ${sparkTable(ours)}`)).rows)).toEqual(
     operations(await spark(`DESCRIBE HISTORY ${sparkTable(theirs)}`)),
+  )
+})
+
+// Rows travel as JSON text, which shows their names and every digit.
+const SPARK_ANSWERS = `
+  session = spark.newSession()
+  session.conf.set("spark.sql.session.timeZone", "UTC")
+  session.conf.set("spark.sql.shuffle.partitions", "1")
+  session.conf.set("spark.sql.adaptive.enabled", "false")
+  session.conf.set("spark.sql.codegen.wholeStage", "false")
+  session.sql(args["rows"])
+  result = []
+  for query in args["queries"]:
+      try:
+          result.append(sorted(row[0] for row in session.sql(query).collect()))
+      except Exception as error:
+          result.append(str(error)[:200])
+`
+
+test("random queries give Spark's columns, types and rows, or fail where it fails", async () => {
+  const queries = randomQueries(1, process.env.LAKEMERGE_FULL ? 600 : 80)
+  const shown = (query: string) => `SELECT concat(typeof(struct(*)), to_json(struct(*))) FROM (${query})`
+  const rows = `CREATE TEMP VIEW t AS ${QUERY_ROWS}`
+  const theirs = await python<(string[] | string)[]>(SPARK_ANSWERS, {
+    rows,
+    queries: queries.map(({ forSpark }) => shown(forSpark)),
+  })
+  const differences = []
+  for (const [i, { text }] of queries.entries()) {
+    const ours = await sql(`${rows}; ${shown(text)}`).then(
+      (result) => result.rows.flatMap(Object.values).sort(),
+      (error) => (error instanceof LakemergeError && error.code !== 'INTERNAL' ? error.message : Promise.reject(error)),
+    )
+    const agree = typeof ours === 'string' ? typeof theirs[i] === 'string' : String(ours) === String(theirs[i])
+    if (!agree) differences.push({ text, ours, theirs: theirs[i] })
+  }
+  expect(differences).toEqual([])
+  expect(theirs.filter((answer) => Array.isArray(answer) && answer.length > 0).length).toBeGreaterThan(
+    queries.length * 0.7,
   )
 })

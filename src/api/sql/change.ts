@@ -15,8 +15,9 @@ import { JobSource } from '../jobs/job-source.js'
 import type { Result } from '../results.js'
 import { planEdit } from '../table/row-operations.js'
 import { locationOf } from './constants.js'
+import { checkDistinctNames } from './derived.js'
 import { openInserted } from './insert.js'
-import { checkDistinctNames, openQuery, openRelation } from './query.js'
+import { openQuery, openRelation } from './query.js'
 
 type Change = Extract<Statement, { kind: 'create' | 'insert' | 'merge' | 'update' | 'delete' | 'alter' }>
 type Creation = Extract<Statement, { kind: 'create' }>

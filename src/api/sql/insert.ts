@@ -10,7 +10,8 @@ import type { SourceUses } from '../../sources/source-uses.js'
 import type { OpenSource } from '../../table/open-source.js'
 import { assignColumn, checkAssignable } from '../../table/rules/assign.js'
 import { untypedPaths } from '../../typing/untyped.js'
-import { checkDistinctNames, derived, nameOf, openQuery, reshaped, usesByPosition } from './query.js'
+import { checkDistinctNames, derived, reshaped } from './derived.js'
+import { openQuery } from './query.js'
 
 function columnsNamed(fields: readonly Field[], names: readonly string[]): Field[] {
   return names.map((column) => {
@@ -31,23 +32,16 @@ async function openByPosition(
   targets: readonly Field[],
   uses: SourceUses,
 ): Promise<OpenSource> {
-  const targetNames = targets.map(({ name }) => name)
-  const open = (names: readonly string[], named = query): Promise<OpenSource> =>
-    openQuery(run, named, usesByPosition(uses, targetNames, names))
-  const { select } = query
-  if (select.every((item) => item.kind === 'value')) {
-    // In `SELECT code, code` each of the two has a use of its own, so each needs a name of its own.
-    const names = select
-      .map(nameOf)
-      .map((name, i, all) => (all.findIndex((each) => sameName(each, name)) < i ? `${name} ${i}` : name))
-    return open(names, { ...query, select: select.map((item, i) => ({ ...item, name: names[i] })) })
+  const names = targets.map(({ name }) => name)
+  const listed = { ...uses, list: uses.list.filter(({ path }) => findField(targets, path[0]) !== undefined) }
+  const [item, ...more] = query.select
+  if (item.kind === 'star' && more.length === 0 && query.from?.kind === 'table') {
+    // Mostly the star stands for the targets in their order, and then the file need not be opened twice.
+    const guess = await openQuery(run, query, listed)
+    if (guess.isBlank || guess.fields.every(({ name }, i) => sameName(name, names[i] ?? ''))) return guess
+    await guess.close()
   }
-  // What a star stands for is known only once the source is open. Mostly it is the targets, in their order.
-  const guess = await open(targetNames)
-  const names = guess.fields.map(({ name }) => name)
-  if (names.every((name, i) => (findField(targets, name) ?? targets[i]) === targets[i])) return guess
-  await guess.close()
-  return open(names)
+  return openQuery(run, query, listed, names)
 }
 
 /** The type with the target's field names, position by position. */

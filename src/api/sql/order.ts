@@ -1,9 +1,11 @@
-/** ORDER BY and LIMIT. */
-
+/** DISTINCT, ORDER BY and LIMIT. */
 import { LakemergeError } from '../../../dsl/errors.js'
 import type { SortKey } from '../../../dsl/statement/syntax.js'
+import type { Field } from '../../../dsl/types.js'
 import { type Batch, batchBytes, concatBatches, sliceRows, takeRows } from '../../columns/batch.js'
 import { allRows } from '../../columns/indices.js'
+import { KeyIndex } from '../../columns/keys/key-index.js'
+import { partitionByKey } from '../../run/key-partitions.js'
 import { memoryFor } from '../../run/memory.js'
 import { rowOrder } from '../../run/ranking.js'
 import type { Run } from '../../run/run.js'
@@ -15,6 +17,28 @@ export async function* limited(batches: AsyncIterable<Batch>, limit: number): As
     yield batch.length <= left ? batch : sliceRows(batch, 0, left)
     left -= batch.length
     if (left <= 0) return
+  }
+}
+
+const BATCH_ROWS = 65_536
+
+/** The first of the rows that are alike in their first `width` columns. */
+export async function* distinct(
+  run: Run,
+  fields: readonly Field[],
+  batches: AsyncIterable<Batch>,
+  width: number,
+): AsyncIterable<Batch> {
+  const keysOf = ({ columns }: Batch): Batch['columns'] => columns.slice(0, width)
+  const firstRows = (batch: Batch): Int32Array => new KeyIndex(keysOf(batch), batch.length).firstRows
+  // All copies of a row go to one partition, so a row with millions of them is thinned out first.
+  async function* thinned(): AsyncIterable<Batch> {
+    for await (const batch of batches) yield takeRows(batch, firstRows(batch))
+  }
+  for await (const { rows } of partitionByKey(run, fields, thinned(), keysOf)) {
+    const kept = firstRows(rows)
+    for (let start = 0; start < kept.length; start += BATCH_ROWS)
+      yield takeRows(rows, kept.subarray(start, start + BATCH_ROWS))
   }
 }
 

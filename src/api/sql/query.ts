@@ -1,77 +1,32 @@
-/** Queries and relations as sources of rows. `uses` are what the consumer does with their columns. */
+/**
+ * Opens a query as a source. Types flow against the rows: the job's uses of the result are carried back to the input,
+ * which is opened with them, so that a text value is converted once (see sources/open.ts).
+ *
+ * 1. select-plan.ts takes the SELECT apart into steps. Where their meaning depends on the input's columns, as with
+ *    `hash(*)` or a name that may be a lateral alias, the input is first opened only to learn those.
+ * 2. select-uses.ts carries the uses back through the steps, and the input is opened.
+ * 3. select.ts plans again on the real columns, binds the steps, and runs them batch by batch.
+ */
 import { LakemergeError } from '../../../dsl/errors.js'
-import { printExpression } from '../../../dsl/expression/print.js'
-import { errorAt } from '../../../dsl/expression/span.js'
 import type { Expr } from '../../../dsl/expression/syntax.js'
-import { mapLeaves } from '../../../dsl/expression/tree.js'
+import { childrenOf, mapLeaves } from '../../../dsl/expression/tree.js'
 import { resolvePathOptions } from '../../../dsl/spec/path-options.js'
-import type { Query, Relation, SelectItem } from '../../../dsl/statement/syntax.js'
-import { type Field, field, STRING, sameName } from '../../../dsl/types.js'
-import { type Batch, project, takeRows } from '../../columns/batch.js'
-import type { Column } from '../../columns/column.js'
-import { type Bound, bind, bindCondition, type Scope } from '../../evaluate/bind.js'
-import { pathOfWritten, writtenName } from '../../evaluate/bound.js'
-import { checkOrdered } from '../../evaluate/coerce.js'
-import { evaluate, ONE_ROW, rowsPassing } from '../../evaluate/evaluate.js'
-import { usesIn } from '../../evaluate/value-uses.js'
+import { type Query, type Relation, relationWithin, wholeOf } from '../../../dsl/statement/syntax.js'
+import { sameName } from '../../../dsl/types.js'
+import { ONE_ROW } from '../../evaluate/evaluate.js'
 import type { Run } from '../../run/run.js'
+import { Warnings } from '../../run/warnings.js'
 import { openSource } from '../../sources/open.js'
-import { type SelectedValue, withTexts } from '../../sources/select.js'
-import { type SourceUses, sourceScope, storedIn, usesBeforeSelect, usesWithFilter } from '../../sources/source-uses.js'
+import { type SourceUses, storedIn } from '../../sources/source-uses.js'
 import { locationOfPath } from '../../storage/location.js'
-import { type OpenSource, relationOf } from '../../table/open-source.js'
+import type { OpenSource } from '../../table/open-source.js'
 import { limitOf, locationOf, plainValue, valuesBatch } from './constants.js'
+import { checkDistinctNames, derived, sourceOf } from './derived.js'
 import { historyBatch } from './history.js'
-import { limited, sorted } from './order.js'
-
-export function checkDistinctNames(fields: readonly Field[]): readonly Field[] {
-  const seen = new Set<string>()
-  const twice = fields.find(({ name }) => seen.size === seen.add(name.toLowerCase()).size)
-  if (twice === undefined) return fields
-  throw new LakemergeError('AMBIGUOUS_COLUMN', `The query gives more than one column named "${twice.name}".`, {
-    hint: 'Rename one with AS. Case does not tell names apart.',
-    column: twice.name,
-  })
-}
-
-export function sourceOf(batch: Batch): OpenSource {
-  return {
-    fields: batch.fields,
-    async *batches() {
-      yield batch
-    },
-    report: () => ({ droppedRows: 0, skippedFiles: 0, detected: {} }),
-    close: async () => {},
-  }
-}
-
-/** The source with other columns, computed batch by batch. */
-export function reshaped(
-  source: OpenSource,
-  fields: readonly Field[],
-  columnsOf: (batch: Batch) => readonly Column[],
-  hidden: readonly Field[] = [],
-): OpenSource {
-  const all = [...fields, ...hidden]
-  return {
-    ...source,
-    fields,
-    hidden,
-    async *batches() {
-      for await (const batch of source.batches()) yield { fields: all, columns: columnsOf(batch), length: batch.length }
-    },
-  }
-}
-
-/** Builds on an open source, and closes it if that fails. */
-export async function derived(source: OpenSource, derive: (source: OpenSource) => OpenSource): Promise<OpenSource> {
-  try {
-    return derive(source)
-  } catch (error) {
-    await source.close()
-    throw error
-  }
-}
+import { type OpenQuery, selectFrom } from './select.js'
+import { planSelect, type SelectPlan } from './select-plan.js'
+import { usesByStep } from './select-uses.js'
+import { openUnion } from './union.js'
 
 async function openRows(run: Run, relation: Relation, uses: SourceUses, where?: Expr): Promise<OpenSource> {
   switch (relation.kind) {
@@ -79,6 +34,8 @@ async function openRows(run: Run, relation: Relation, uses: SourceUses, where?: 
       return sourceOf(valuesBatch(run, relation.rows))
     case 'query':
       return openQuery(run, relation.query, uses)
+    case 'union':
+      return openUnion(run, openQuery, relation.queries, uses)
     case 'history': {
       return sourceOf(await historyBatch(run, locationOf(run, relation.table), limitOf(run, relation.limit)))
     }
@@ -93,7 +50,13 @@ async function openRows(run: Run, relation: Relation, uses: SourceUses, where?: 
 }
 
 /** `where` is for a table or files only. */
-export async function openRelation(run: Run, relation: Relation, uses: SourceUses, where?: Expr): Promise<OpenSource> {
+export async function openRelation(
+  run: Run,
+  relation: Relation | undefined,
+  uses: SourceUses,
+  where?: Expr,
+): Promise<OpenSource> {
+  if (relation === undefined) return sourceOf(ONE_ROW)
   const names = relation.alias.columns
   if (names === undefined) {
     return derived(await openRows(run, relation, uses, where), (source) => ({
@@ -101,24 +64,8 @@ export async function openRelation(run: Run, relation: Relation, uses: SourceUse
       fields: checkDistinctNames(source.fields),
     }))
   }
-  // Which column has which position is known only once the source is open.
-  const untyped = await openRows(run, relation, { list: [] })
-  await untyped.close()
-  const own = untyped.fields.map(({ name }) => name)
-  return derived(await openRows(run, relation, usesByPosition(uses, names, own)), (source) => {
-    if (names.length === source.fields.length) {
-      const renamed = ({ name }: Field): Field[] => {
-        const [column, ...within] = pathOfWritten(name) ?? []
-        return own.includes(column) ? [field(writtenName([names[own.indexOf(column)], ...within]), STRING)] : []
-      }
-      const texts = (source.hidden ?? []).filter((each) => renamed(each).length > 0)
-      const fields = names.map((name, i) => field(name, source.fields[i].type))
-      const columnsOf = (batch: Batch): Column[] => [
-        ...batch.columns.slice(0, names.length),
-        ...project(batch, texts).columns,
-      ]
-      return reshaped(source, fields, columnsOf, texts.flatMap(renamed))
-    }
+  return derived(await openQuery(run, wholeOf({ ...relation, alias: {} }), uses, names), (source) => {
+    if (names.length === source.fields.length) return source
     const message = `The alias names ${names.length} columns, but there are ${source.fields.length}.`
     throw new LakemergeError('SCHEMA_MISMATCH', message, { hint: 'Give one name for each column.' })
   })
@@ -132,121 +79,51 @@ function unqualified(expr: Expr, alias: string | undefined): Expr {
   })
 }
 
-export function nameOf({ value, name }: SelectItem & { kind: 'value' }): string {
-  if (name !== undefined) return name
-  if (value.kind === 'column') return value.path[value.path.length - 1]
-  return value.kind === 'field' ? value.name : printExpression(value)
+function hasStar(expr: Expr): boolean {
+  return expr.kind === 'star' || childrenOf(expr).some(hasStar)
 }
 
-/** The uses of a query's input. A condition that is pushed down to the source is left to that. */
-function usesOfInput(
+/** Each query looks at its input once in a statement. Else the openings would double with each level of nesting. */
+const inputsSeen = new WeakMap<Run, Map<Query, OpenSource>>()
+
+/** The query's input, closed, for its columns. */
+async function lookAtInput(run: Run, query: Query, plan: SelectPlan): Promise<OpenSource> {
+  const seen = inputsSeen.get(run) ?? new Map<Query, OpenSource>()
+  let input = seen.get(query)
+  if (input === undefined) {
+    // What is worth a warning gets it when the input is opened with its real uses.
+    const quiet = { ...run, warnings: new Warnings() }
+    inputsSeen.set(run, seen).set(quiet, seen)
+    input = await openRelation(quiet, query.from, usesByStep(run, query, plan, { list: [] })[0])
+    await input.close()
+    seen.set(query, input)
+  }
+  return input
+}
+
+/**
+ * With `names`, the columns get these names in order, by which `uses` know them. The caller checks that the number
+ * fits. Without, several columns may have one name.
+ */
+export async function openQuery(
   run: Run,
-  { select, from, orderBy }: Query,
-  where: Expr | undefined,
-  uses: SourceUses,
-): SourceUses {
-  const scope = sourceScope(run, from?.alias.name)
-  const entries = select.map((item) =>
-    item.kind === 'all' ? ('*' as const) : { name: nameOf(item), value: item.value },
-  )
-  const isPosition = orderBy.some(({ value }) => value.kind === 'literal')
-  const sorting = orderBy.flatMap(({ value }) => usesIn(value, { path: [], kind: 'compute' }, scope))
-  // Any column may be the one that a position means, so each is read as if it were stored.
-  const storesAllExcept = isPosition ? [] : uses.storesAllExcept
-  const ofOutput = { ...uses, list: [...uses.list, ...sorting], storesAllExcept }
-  return usesWithFilter(usesBeforeSelect(ofOutput, entries, scope), where, scope)
-}
-
-/** The same uses, of columns that have these names instead of the names in their positions. */
-export function usesByPosition(uses: SourceUses, from: readonly string[], to: readonly string[]): SourceUses {
-  const list = uses.list.flatMap((use) => {
-    const name = to[from.findIndex((each) => sameName(each, use.path[0]))]
-    return name === undefined ? [] : [{ ...use, path: [name, ...use.path.slice(1)] }]
-  })
-  return { ...uses, list }
-}
-
-function outputsOf(item: SelectItem, fields: readonly Field[], scope: Scope): SelectedValue[] {
-  if (item.kind === 'value') {
-    const value = bind(item.value, scope)
-    return [{ field: field(nameOf(item), value.type), value }]
-  }
-  const [{ alias }] = scope.relations
-  if (fields.length === 0 || (item.qualifier !== undefined && !sameName(item.qualifier, alias ?? ''))) {
-    throw errorAt(
-      item.span,
-      'UNKNOWN_COLUMN',
-      'There is no table here whose columns this could mean.',
-      'Check the alias after FROM.',
-    )
-  }
-  return fields.map(({ name, type }) => ({
-    field: field(name, type),
-    value: { kind: 'column', type, relation: 0, path: [name] },
-  }))
-}
-
-/** Binds over the input and then the outputs. A number is an output's position, and an output hides a column of its name. */
-function bindSortKey(key: Expr, outputs: readonly Field[], { environment, relations: [input] }: Scope): Bound {
-  let named = key
-  if (key.kind === 'literal' && key.type.kind === 'integer') {
-    const output = outputs[(key.value as number) - 1]
-    if (output === undefined) {
-      throw errorAt(
-        key.span,
-        'INVALID_VALUE',
-        `There is no column ${key.value} to order by.`,
-        `Count from 1 to ${outputs.length}.`,
-      )
-    }
-    named = { kind: 'column', path: [output.name], span: key.span }
-  }
-  const fields = checkDistinctNames(outputs)
-  return bind(named, { environment, relations: [{ ...input, isOutranked: true }, { fields }] })
-}
-
-function selectFrom(run: Run, input: OpenSource, query: Query, where: Expr | undefined, uses: SourceUses): OpenSource {
-  const scope = { environment: run, relations: [relationOf(input, query.from?.alias.name)] }
-  const condition = where && bindCondition(where, scope)
-  const { values, hidden } = withTexts(
-    query.select.flatMap((item) => outputsOf(item, input.fields, scope)),
-    scope,
-    uses,
-  )
-  const outputs = [...values, ...hidden]
-  const fields = outputs.map((output) => output.field)
-  const keys = query.orderBy.map(({ value }) => bindSortKey(value, fields.slice(0, values.length), scope))
-  keys.forEach(checkOrdered)
-  const limit = limitOf(run, query.limit)
-  const keyedFields = [...fields, ...keys.map(({ type }) => field('key', type))]
-  async function* passing(): AsyncIterable<Batch> {
-    for await (const batch of input.batches()) {
-      const rows = condition ? takeRows(batch, rowsPassing(condition, [batch])) : batch
-      if (rows.length > 0) yield rows
-    }
-  }
-  async function* computed(batches: AsyncIterable<Batch>): AsyncIterable<Batch> {
-    for await (const batch of batches) {
-      const selected = { fields, columns: outputs.map(({ value }) => evaluate(value, [batch])), length: batch.length }
-      const columns = [...selected.columns, ...keys.map((key) => evaluate(key, [batch, selected]))]
-      yield { fields: keyedFields, columns, length: batch.length }
-    }
-  }
-  const batches = (): AsyncIterable<Batch> =>
-    keys.length === 0 ? computed(limited(passing(), limit)) : sorted(run, computed(passing()), query.orderBy, limit)
-  return { ...input, fields: fields.slice(0, values.length), hidden: fields.slice(values.length), batches }
-}
-
-/** Several columns of the result may have one name. */
-export async function openQuery(run: Run, query: Query, uses: SourceUses = storedIn([])): Promise<OpenSource> {
-  const { from, where } = query
+  whole: Query,
+  uses: SourceUses = storedIn([]),
+  names?: readonly string[],
+): Promise<OpenQuery> {
+  const inner = whole.from?.alias.columns === undefined ? relationWithin(whole) : undefined
+  if (inner?.kind === 'union') return openUnion(run, openQuery, inner.queries, uses, names)
+  if (inner?.kind === 'query') return openQuery(run, inner.query, uses, names)
+  const { from, views = [], where } = whole
   // A table that is told the condition skips the files that cannot hold such a row.
-  const pushed =
-    where && from?.kind === 'table' && from.alias.columns === undefined
-      ? unqualified(where, from.alias.name)
-      : undefined
-  const own = pushed === undefined ? where : undefined
-  const input =
-    from === undefined ? sourceOf(ONE_ROW) : await openRelation(run, from, usesOfInput(run, query, own, uses), pushed)
-  return derived(input, () => selectFrom(run, input, query, own, uses))
+  const isPushed = where && from?.kind === 'table' && !from.alias.columns && views.length === 0 && !hasStar(where)
+  const query = isPushed ? { ...whole, where: undefined } : whole
+  let plan = planSelect(run, query)
+  if (plan.isGuess || (names !== undefined && plan.stars.length > 0)) {
+    const seen = await lookAtInput(run, whole, plan)
+    if (!seen.isBlank) plan = planSelect(run, query, seen)
+  }
+  const [inputUses] = usesByStep(run, query, plan, uses, plan.stars.length > 0 ? undefined : names)
+  const input = await openRelation(run, from, inputUses, isPushed ? unqualified(where, from.alias.name) : undefined)
+  return derived(input, () => selectFrom(run, input, query, uses, names))
 }

@@ -13,7 +13,8 @@ import type { Result } from '../results.js'
 import type { SqlResult } from '../sql.js'
 import type { Rows } from '../table/reading.js'
 import { applyChange } from './change.js'
-import { checkDistinctNames, openQuery, sourceOf } from './query.js'
+import { checkDistinctNames, sourceOf } from './derived.js'
+import { openQuery } from './query.js'
 
 /** Takes each statement's outcome before the next one runs. */
 interface Listener {

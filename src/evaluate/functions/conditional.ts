@@ -116,7 +116,7 @@ function isNaNCall(operand: Bound, environment: Environment): Bound {
 }
 
 export const CONDITIONALS: Definitions = {
-  if: define(3, ([test, ...results], environment) =>
+  'if iff': define(3, ([test, ...results], environment) =>
     bindCase([test.type.kind === 'void' ? literal(BOOLEAN, null) : test, ...results], false, environment),
   ),
   coalesce: define([1, Infinity], coalesce),

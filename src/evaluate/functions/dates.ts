@@ -90,7 +90,7 @@ function monthsBetween(end: bigint, start: bigint, isRounded: boolean, zone: str
   return isRounded ? Math.round(months * 1e8) / 1e8 + 0 : months
 }
 
-function makeDate(year: number, month: number, day: number): number {
+export function makeDate(year: number, month: number, day: number): number {
   const days = checkedDays(year, month, day)
   if (days !== undefined) return days
   throw new LakemergeError('INVALID_VALUE', `There is no date ${year}-${month}-${day}.`, {

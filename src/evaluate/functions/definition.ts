@@ -12,6 +12,8 @@ export interface Definition {
   readonly most: number
   readonly bind: Binder
   readonly takesIntervals?: boolean
+  /** The position from which its arguments are lambda functions. */
+  readonly firstLambda?: number
 }
 
 /** By name. Names of one function are separated by spaces. */

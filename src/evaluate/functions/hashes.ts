@@ -28,7 +28,7 @@ function toBase64(bytes: Uint8Array): string {
 }
 
 /** Characters outside the alphabet are skipped. */
-function fromBase64(text: string): Uint8Array {
+export function fromBase64(text: string): Uint8Array {
   const [, digits, padding] = /^([^=]*)(.*)$/.exec(text.replace(/[^A-Za-z\d+/=]/g, '')) as RegExpExecArray
   const missing = -digits.length & 3
   if (missing < 3 && (padding === '' || padding === '='.repeat(missing))) return Buffer.from(digits, 'base64')

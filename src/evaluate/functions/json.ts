@@ -1,27 +1,20 @@
-/** Picking a value out of JSON text, as Spark does: it allows single quotes, and gives null for text that it cannot read. */
+/** The functions of JSON text. As in Spark, text that cannot be read gives null. */
 import { LakemergeError } from '../../../dsl/errors.js'
-import { formatDouble } from '../../../dsl/expression/number-text.js'
-import { STRING } from '../../../dsl/types.js'
-import { memoizeLast } from '../kernels.js'
-import { type Definitions, scalar } from './definition.js'
-
-/** A field's name, or an index of an array. */
-type Step = string | number
-
-/** `text` is the value printed as JSON. Members keep their order, and a name may occur twice. */
-interface Json {
-  readonly text: string
-  readonly string?: string
-  readonly members?: readonly (readonly [Step, Json])[]
-}
+import { STRING, typeToSql } from '../../../dsl/types.js'
+import { literal } from '../bound.js'
+import { coerce, constantOf, wrongType } from '../coerce.js'
+import { memoizeLast, strictCall } from '../kernels.js'
+import { type Definitions, define, scalar } from './definition.js'
+import { inferredType, jsonReader } from './json-read.js'
+import { type JsonNode, type JsonStep, parseJson } from './json-text.js'
+import { jsonWriter } from './json-write.js'
+import { invalid } from './nested.js'
+import { failsFast, optionsOf, schemaOf, TIME_FORMATS } from './text-formats.js'
 
 const STEP = /\.([^.[]+)|\['([^']+)'\]|\[(\d+|\*)\]/gy
-const TOKEN = /[ \t\r\n]*("[^"\\]*(?:\\.[^"\\]*)*"|'[^'\\]*(?:\\.[^'\\]*)*'|[[\]{}:,]|[\w.+-]+)/sy
-const NUMBER = /^-?(?:0|[1-9]\d*)(\.\d+)?([eE][+-]?\d+)?$/
-const DEEPEST = 1000
 
 /** Undefined for text that is no path. */
-const stepsOf = memoizeLast((path): Step[] | undefined => {
+const stepsOf = memoizeLast((path): JsonStep[] | undefined => {
   const steps = [...path.slice(1).matchAll(STEP)]
   if (path[0] !== '$' || steps.map(([text]) => text).join('') !== path.slice(1)) return undefined
   if (steps.some((step) => step.slice(1).includes('*'))) {
@@ -32,43 +25,8 @@ const stepsOf = memoizeLast((path): Step[] | undefined => {
   return steps.map(([, name, quoted, index]) => name ?? quoted ?? Number(index))
 })
 
-/** The first value of the text. Throws a SyntaxError. */
-function parse(text: string): Json {
-  TOKEN.lastIndex = 0
-  const fail = (): never => {
-    throw new SyntaxError('not JSON')
-  }
-  const next = (): string => TOKEN.exec(text)?.[1] ?? fail()
-  function value(token: string, depth: number): Json {
-    if (token[0] === '"' || token[0] === "'") {
-      const escaped = token.slice(1, -1).replace(/\\.|[^ -\uffff]|"/gs, (part) => {
-        return part === "\\'" ? "'" : part.length === 2 ? part : JSON.stringify(part).slice(1, -1)
-      })
-      const string: string = JSON.parse(`"${escaped}"`)
-      return { text: JSON.stringify(string), string }
-    }
-    if (token === '{' || token === '[') return depth < DEEPEST ? container(token === '{', depth + 1) : fail()
-    if (/^(true|false|null)$/.test(token)) return { text: token }
-    const [, fraction, exponent] = NUMBER.exec(token) ?? fail()
-    return { text: fraction || exponent ? formatDouble(Number(token)) : String(BigInt(token)) }
-  }
-  function container(isObject: boolean, depth: number): Json {
-    const [open, close] = isObject ? '{}' : '[]'
-    const members: [Step, Json][] = []
-    for (let token = next(); token !== close; token = next()) {
-      if (members.length > 0) token = token === ',' ? next() : fail()
-      const step = isObject ? (value(token, depth).string ?? fail()) : members.length
-      if (isObject) token = next() === ':' ? next() : fail()
-      members.push([step, value(token, depth)])
-    }
-    const parts = members.map(([step, member]) => (isObject ? `${JSON.stringify(step)}:` : '') + member.text)
-    return { text: open + parts.join(',') + close, members }
-  }
-  return value(next(), 0)
-}
-
 /** A field that is null counts as absent, while a null in an array is the text "null". */
-function find(json: Json, [step, ...rest]: readonly Step[]): Json | undefined {
+function find(json: JsonNode, [step, ...rest]: readonly JsonStep[]): JsonNode | undefined {
   if (step === undefined) return json
   const named = (json.members ?? []).filter(
     ([key, { text }]) => key === step && (typeof key === 'number' || text !== 'null'),
@@ -78,13 +36,35 @@ function find(json: Json, [step, ...rest]: readonly Step[]): Json | undefined {
 
 function getJsonObject(text: string, path: string): string | null {
   const steps = stepsOf(path)
-  try {
-    const found = steps && find(parse(text), steps)
-    return found?.string ?? found?.text ?? null
-  } catch (error) {
-    if (error instanceof SyntaxError) return null
-    throw error
-  }
+  const json = steps && parseJson(text, 'get_json_object')
+  const found = json && find(json, steps)
+  return found?.string ?? found?.text ?? null
 }
 
-export const JSON_FUNCTIONS: Definitions = { get_json_object: scalar([STRING, STRING], STRING, getJsonObject) }
+const NESTED_KINDS = ['struct', 'array', 'map']
+
+export const jsonFunctions = (): Definitions => ({
+  get_json_object: scalar([STRING, STRING], STRING, getJsonObject),
+  from_json: define([2, 3], ([text, schema, given], environment, name) => {
+    const type = schemaOf(schema, environment)
+    if (!NESTED_KINDS.includes(type.kind)) throw wrongType(schema, 'the schema of a struct, an array or a map')
+    if (text.type.kind !== 'string' && text.type.kind !== 'void' && !text.written) throw wrongType(text, 'STRING')
+    const options = optionsOf(given, name, ['mode', ...TIME_FORMATS])
+    return strictCall(
+      name,
+      type,
+      [coerce(text, STRING, environment)],
+      jsonReader(type, options, environment, failsFast(options)),
+    )
+  }),
+  to_json: define([1, 2], ([value, given], environment, name) => {
+    if (!NESTED_KINDS.includes(value.type.kind)) throw wrongType(value, 'a struct, an array or a map')
+    const options = optionsOf(given, name, ['ignoreNullFields', ...TIME_FORMATS])
+    return strictCall(name, STRING, [value], jsonWriter(value.type, options, environment))
+  }),
+  schema_of_json: define(1, ([text], environment) => {
+    const json = parseJson(constantOf<string>(text, STRING, environment) ?? '', 'from_json')
+    if (json === undefined) throw invalid('schema_of_json is given text that is not JSON.', 'Give one whole record.')
+    return literal(STRING, typeToSql(inferredType(json)))
+  }),
+})

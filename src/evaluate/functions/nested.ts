@@ -64,7 +64,7 @@ function lookUpKey(map: Bound, type: MapType, key: Bound, environment: Environme
   return strictCall('element_at', type.value, [map, coerce(key, type.key, environment)], find)
 }
 
-function invalid(message: string, hint: string): LakemergeError {
+export function invalid(message: string, hint: string): LakemergeError {
   return new LakemergeError('INVALID_VALUE', message, { hint })
 }
 
@@ -87,7 +87,7 @@ export function bindSubscript(owner: Bound, key: Bound, environment: Environment
   return lookUpIndex(owner, key, 0, false, environment)
 }
 
-function arrayOf(bound: Bound): ArrayType {
+export function arrayOf(bound: Bound): ArrayType {
   if (bound.type.kind !== 'array') throw wrongType(bound, 'an array')
   return bound.type
 }
@@ -131,15 +131,23 @@ function bindMap(args: readonly Bound[], environment: Environment, name: string)
   const [keys, values] = pairsOf(args, name).map((part) => unify(part, environment))
   keys.forEach(checkOrdered)
   const type = mapType(keys[0]?.type ?? VOID, values[0]?.type ?? VOID)
-  return listCall(name, type, [...keys, ...values], (parts) => {
-    const sorted = parts.slice(0, keys.length).sort(compareValues)
-    const bad = sorted.find((key, i) => key === null || (i > 0 && compareValues(key, sorted[i - 1]) === 0))
-    if (bad === undefined) return keys.map((_, i) => [parts[i], parts[keys.length + i]])
-    throw invalid(
-      `A map cannot have the key ${describeValue(bad, type.key)}${bad === null ? '' : ' twice'}.`,
-      'Give distinct keys that are not null.',
-    )
-  })
+  return listCall(name, type, [...keys, ...values], (parts) =>
+    checkedMap(
+      keys.map((_, i) => [parts[i], parts[keys.length + i]]),
+      type,
+    ),
+  )
+}
+
+/** The entries, if their keys are distinct and not null. */
+export function checkedMap(entries: readonly (readonly Value[])[], type: MapType): Value {
+  const sorted = entries.map(([key]) => key).sort(compareValues)
+  const bad = sorted.find((key, i) => key === null || (i > 0 && compareValues(key, sorted[i - 1]) === 0))
+  if (bad === undefined) return entries
+  throw invalid(
+    `A map cannot have the key ${describeValue(bad, type.key)}${bad === null ? '' : ' twice'}.`,
+    'Give distinct keys that are not null.',
+  )
 }
 
 function mapPart(position: 0 | 1): Definition {

@@ -94,7 +94,7 @@ function replaceAll(matcher: Matcher, text: string, template: string): string {
   return result + text.slice(at)
 }
 
-function split(matcher: Matcher, text: string, limit = -1): string[] {
+export function split(matcher: Matcher, text: string, limit = -1): string[] {
   const parts: string[] = []
   let at = 0
   while (parts.length !== limit - 1 && matcher.find()) {

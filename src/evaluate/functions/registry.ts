@@ -1,27 +1,37 @@
 /** Every function and operator, by name. */
 import { LakemergeError } from '../../../dsl/errors.js'
-import { beyondOneRow } from '../../../dsl/expression/span.js'
+import { beyondOneRow, isAggregate, isGenerator } from '../../../dsl/expression/beyond-one-row.js'
+import { errorAt } from '../../../dsl/expression/span.js'
 import { nearestName } from '../../../dsl/nearest.js'
 import type { Environment } from '../../run/run.js'
 import type { Bound } from '../bound.js'
 import { wrongType } from '../coerce.js'
 import { ARITHMETIC } from './arithmetic.js'
+import { arrayFunctions } from './arrays.js'
+import { calendarFunctions } from './calendar.js'
+import { charsetFunctions } from './charsets.js'
 import { COMPARISONS } from './comparison.js'
 import { CONDITIONALS } from './conditional.js'
 import { CONVERSIONS } from './conversions.js'
+import { csvFunctions } from './csv.js'
 import { DATE_PARTS } from './date-parts.js'
 import { DATES } from './dates.js'
 import { byName, type Definition } from './definition.js'
+import { formattingFunctions } from './formatting.js'
 import { HASHES } from './hashes.js'
-import { JSON_FUNCTIONS } from './json.js'
+import { jsonFunctions } from './json.js'
+import { lambdaFunctions } from './lambdas.js'
 import { LOGIC } from './logic.js'
+import { mapFunctions } from './maps.js'
 import { MATHS } from './maths.js'
 import { NESTED } from './nested.js'
+import { numberFunctions } from './numbers.js'
 import { PATTERNS } from './patterns.js'
 import { ROW_HASHES } from './row-hashes.js'
 import { STRINGS } from './strings.js'
+import { wordFunctions } from './words.js'
 
-export const FUNCTIONS: ReadonlyMap<string, Definition> = byName({
+const COMMON: ReadonlyMap<string, Definition> = byName({
   ...LOGIC,
   ...COMPARISONS,
   ...CONDITIONALS,
@@ -30,7 +40,6 @@ export const FUNCTIONS: ReadonlyMap<string, Definition> = byName({
   ...MATHS,
   ...STRINGS,
   ...PATTERNS,
-  ...JSON_FUNCTIONS,
   ...HASHES,
   ...ROW_HASHES,
   ...DATE_PARTS,
@@ -38,12 +47,33 @@ export const FUNCTIONS: ReadonlyMap<string, Definition> = byName({
   ...CONVERSIONS,
 })
 
-const AGGREGATES =
-  /^(?:sum|min|max|avg|count|first|last|any|all|some|exists|collect_list|collect_set|count_if|min_by|max_by|any_value|mean|median|stddev|variance|percentile|array_agg|string_agg|listagg)$/
+/** These tables are built when a name is first missed among the common ones, so that most runs start without them. */
+const RARE = [
+  ...[arrayFunctions, mapFunctions, lambdaFunctions, jsonFunctions, csvFunctions, calendarFunctions],
+  ...[numberFunctions, formattingFunctions, wordFunctions, charsetFunctions],
+]
+
+let all: ReadonlyMap<string, Definition> | undefined
+
+export function allFunctions(): ReadonlyMap<string, Definition> {
+  all ??= new Map([...COMMON, ...RARE.flatMap((table) => [...byName(table())])])
+  return all
+}
 
 function unknownFunction(name: string): LakemergeError {
-  if (AGGREGATES.test(name)) return beyondOneRow(undefined, 'Aggregates')
-  const nearest = nearestName(name, [...FUNCTIONS.keys()])
+  if (isAggregate(name)) return beyondOneRow(undefined, 'Aggregates')
+  if (/^(?:row_number|rank|dense_rank)$/.test(name))
+    return errorAt(
+      undefined,
+      'INVALID_EXPRESSION',
+      `${name} needs a window.`,
+      `In a SELECT, write ${name}() OVER (ORDER BY …).`,
+    )
+  if (isGenerator(name)) {
+    const message = `${name} makes several rows, so it can stand only by itself in a SELECT's list, or in a LATERAL VIEW.`
+    return errorAt(undefined, 'UNSUPPORTED', message, 'Give it a name there, and compute with that.')
+  }
+  const nearest = nearestName(name, [...allFunctions().keys()])
   return new LakemergeError('UNKNOWN_FUNCTION', `There is no function ${JSON.stringify(name)}.`, {
     hint: nearest === undefined ? 'The functions are listed in docs/expressions.md.' : `Did you mean "${nearest}"?`,
   })
@@ -57,10 +87,20 @@ function wrongCount(name: string, { least, most }: Definition, given: number): L
 
 /** The arguments are bound only once the function is known, so that an unknown one is what gets reported. */
 export function bindFunction(name: string, bindArguments: () => Bound[], environment: Environment): Bound {
-  const definition = FUNCTIONS.get(name)
+  const definition = COMMON.get(name) ?? allFunctions().get(name)
   if (definition === undefined) throw unknownFunction(name)
   const args = bindArguments()
   if (args.length < definition.least || args.length > definition.most) throw wrongCount(name, definition, args.length)
+  const misplaced = args.find((arg, i) => (arg.lambda !== undefined) !== i >= (definition.firstLambda ?? Infinity))
+  if (misplaced !== undefined) {
+    const message = `${name} takes ${misplaced.lambda ? 'no' : 'a'} lambda function here.`
+    throw errorAt(
+      misplaced.span,
+      'INVALID_EXPRESSION',
+      message,
+      'A lambda function is written as in transform(list, x -> x + 1).',
+    )
+  }
   const interval = definition.takesIntervals ? undefined : args.find((arg) => arg.interval !== undefined)
   if (interval !== undefined) throw wrongType(interval, 'a value')
   return definition.bind(args, environment, name)

@@ -13,7 +13,7 @@ type Sequence = string | Uint8Array | readonly string[]
 const SURROGATE = /[\ud800-\udfff]/
 
 /** Something with one element for each character or byte. */
-function unitsOf(value: string | Uint8Array): Sequence {
+export function unitsOf(value: string | Uint8Array): Sequence {
   return typeof value === 'string' && SURROGATE.test(value) ? [...value] : value
 }
 
@@ -22,7 +22,7 @@ function cut(units: Sequence, start: number, end: number): Value {
   return Array.isArray(part) ? part.join('') : part
 }
 
-function substring(value: string | Uint8Array, position: number, length = Infinity): Value {
+export function substring(value: string | Uint8Array, position: number, length = Infinity): Value {
   const units = unitsOf(value)
   const start = position > 0 ? position - 1 : position < 0 ? units.length + position : 0
   return cut(units, start, start + length)
@@ -37,7 +37,7 @@ function joinTexts(parts: readonly string[], separator = ''): string {
   return parts.join(separator)
 }
 
-function textOrBytes(bound: Bound, environment: Environment): Bound {
+export function textOrBytes(bound: Bound, environment: Environment): Bound {
   return bound.type.kind === 'binary' ? bound : coerce(bound, STRING, environment)
 }
 
@@ -203,7 +203,7 @@ export const STRINGS: Definitions = {
   lpad: padding((text, fill) => fill + text),
   rpad: padding((text, fill) => text + fill),
   instr: scalar([STRING, STRING], INTEGER, (text: string, part: string) => locate(part, text)),
-  'locate position': define([2, 3], ([part, text, from = literal(INTEGER, 1)], environment, name) => {
+  'locate position charindex': define([2, 3], ([part, text, from = literal(INTEGER, 1)], environment, name) => {
     const args = [
       coerce(part, STRING, environment),
       coerce(text, STRING, environment),

@@ -4,6 +4,7 @@ import { parseColumnPath, parseExpression, parseSchema } from '../../../dsl/expr
 import { printExpression } from '../../../dsl/expression/print.js'
 import { typeToSql } from '../../../dsl/types.js'
 import { randomExpressions } from '../../evaluate/random-expressions.js'
+import { RARE_CALLS } from '../../evaluate/rare-calls.js'
 import { damaged, failureOf, succeeds } from './fuzz.js'
 
 const RUNS = process.env.LAKEMERGE_FULL ? 200_000 : 3000
@@ -36,6 +37,8 @@ describe('parses', () => {
     ['a /* note */ + 1 -- more', 'a + 1'],
     ["trim(leading 'x' from a)", "ltrim('x', a)"],
     ['substring(a from 2 for 3)', 'substring(a, 2, 3)'],
+    ['overlay(a placing placing from 2 for 3)', 'overlay(a, placing, 2, 3)'],
+    ['exists(a, x -> x.b > t.x)', 'exists(a, (x) -> x.b > t.x)'],
   ])('%s', (text, printed) => expect(reprinted(text)).toBe(printed))
 
   test('schemas, types and paths', () => {
@@ -51,7 +54,8 @@ describe('parses', () => {
   })
 
   test('what it prints, to the same tree', () => {
-    for (const text of randomExpressions(1, 500)) expect(withoutSpans(reprinted(text)), text).toBe(withoutSpans(text))
+    for (const text of [...randomExpressions(1, 500), ...randomExpressions(1, 200, RARE_CALLS)])
+      expect(withoutSpans(reprinted(text)), text).toBe(withoutSpans(text))
   })
 })
 
@@ -63,6 +67,8 @@ describe('refuses', () => {
     ['cast(a as strng)', 'SYNTAX_ERROR', 'cast(a as strng)\n          ^^^^^'],
     ['300Y', 'OVERFLOW', '300Y\n^^^^'],
     ['a in (select 1)', 'UNSUPPORTED', 'a in (select 1)\n      ^^^^^^'],
+    ['hash(*)', 'UNSUPPORTED', 'hash(*)\n     ^'],
+    ['f(a + 1 -> 2)', 'SYNTAX_ERROR', 'f(a + 1 -> 2)\n  ^^^^^'],
     ['count(*)', 'UNSUPPORTED', 'count(*)\n      ^'],
   ])('%j', (text, code, excerpt) => expect(failureOf(() => parseExpression(text))).toMatchObject({ code, excerpt }))
 

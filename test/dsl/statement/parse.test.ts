@@ -18,6 +18,9 @@ const SCRIPTS = [
   "INSERT OVERWRITE TABLE 't' BY NAME SELECT s.*, 1 one FROM 's' VERSION AS OF 3 s WHERE a ORDER BY 1 DESC NULLS FIRST, b LIMIT 5",
   "UPDATE 't' AS t SET t.a.b = 1, c = 2 WHERE a; DELETE FROM 't' x WHERE x.a; DESCRIBE HISTORY 't' LIMIT 1",
   "SELECT version FROM (DESC HISTORY 't') h; SELECT a FROM 't' FOR TIMESTAMP AS OF '2024-01-01'",
+  `CREATE OR REPLACE TEMP VIEW v (a, b) AS SELECT DISTINCT s.* EXCEPT (c), hash(*) FROM 's' s LATERAL VIEW OUTER explode(l) e AS x;
+    WITH w AS (SELECT * FROM v UNION ALL SELECT 1, 2) INSERT INTO 't' SELECT * FROM w
+    QUALIFY rank() OVER (PARTITION BY a ORDER BY b DESC) = 1; DROP VIEW IF EXISTS v`,
   "OPTIMIZE 't' WHERE a = 1; VACUUM 't' RETAIN 200 HOURS DRY RUN; RESTORE TABLE 't' TO VERSION AS OF 1",
 ]
 
@@ -43,6 +46,7 @@ test('a script is its statements', () => {
     'insert',
     'update,delete,query',
     'query,query',
+    'insert',
     'optimize,vacuum,restore',
   ])
 })
@@ -62,24 +66,33 @@ test('MERGE compiles to what a spec does', () => {
 })
 
 test.each([
-  "SELECT * FROM 'a' JOIN 'b' ON true",
-  "SELECT * FROM 'a' x LEFT JOIN 'b' y ON true",
-  "SELECT * FROM 'a', 'b'",
-  "SELECT count(*) FROM 'a'",
-  "SELECT DISTINCT a FROM 'a'",
-  "SELECT a FROM 'a' GROUP BY a",
-  'SELECT 1 UNION ALL SELECT 2',
-  "SELECT rank() OVER (ORDER BY a) FROM 'a'",
-  'WITH a AS (SELECT 1) SELECT * FROM a',
-  "DELETE FROM 'a' WHERE id IN (SELECT id FROM 'b')",
-  "UPDATE 'a' SET x = 1 FROM 'b'",
-])('%s points to DuckDB', (text) => {
+  ["SELECT * FROM 'a' JOIN 'b' ON true", 'Joins', 'lookup'],
+  ["SELECT * FROM 'a' x LEFT JOIN 'b' y ON true", 'Joins', 'scd2'],
+  ["SELECT * FROM 'a', 'b'", 'Joins', 'query'],
+  ["SELECT * FROM 'a' LATERAL VIEW explode(x) v AS y JOIN 'b'", 'Joins', 'query'],
+  ["UPDATE 'a' SET x = 1 FROM 'b'", 'Joins', 'query'],
+  ["SELECT count(*) FROM 'a'", 'Aggregates', 'query'],
+  ["SELECT a FROM 'a' GROUP BY a", 'Aggregates', 'row_number'],
+  ["SELECT lead(a) OVER (ORDER BY a) FROM 'a'", 'Window functions other than', 'scd2'],
+  ['SELECT 1 INTERSECT SELECT 2', 'INTERSECT', 'query'],
+  ['WITH RECURSIVE a AS (SELECT 1) SELECT * FROM a', 'Recursive', 'query'],
+  ["DELETE FROM 'a' WHERE id IN (SELECT id FROM 'b')", 'Subqueries', 'query'],
+])('%s is refused by its name, and points to DuckDB', (text, name, instead) => {
   const { code, message, hint } = failureOf(() => parseScript(text))
-  expect([code, message, hint]).toEqual([
+  expect([code, message, hint, hint]).toEqual([
     'UNSUPPORTED',
-    expect.stringContaining('not a query engine'),
+    expect.stringMatching(`^${name}.*not a query engine`),
     expect.stringContaining('DuckDB'),
+    expect.stringContaining(instead),
   ])
+})
+
+test('the words of windows, views and unions are still names', () => {
+  for (const word of 'over partition view temp temporary outer options placing all replace recursive rank'.split(' ')) {
+    const text = `CREATE TABLE ${word} (${word} INT) LOCATION 't'; SELECT ${word}, ${word}.${word} ${word}, 1 ${word} FROM ${word} ${word};
+      UPDATE ${word} SET ${word} = abs(${word}); INSERT INTO ${word} (${word}) VALUES (1)`
+    expect(parseScript(text), word).toHaveLength(4)
+  }
 })
 
 test.each([
@@ -96,6 +109,18 @@ test.each([
   ["CREATE TABLE t (a INT) LOCATION 't' LOCATION 'u'", 'given twice'],
   ['DELETE FROM csv.`a.csv`', 'not the format csv'],
   ["CREATE OR REPLACE TABLE 't' (a INT)", 'not supported'],
+  ['CREATE VIEW v AS SELECT 1', 'no catalog'],
+  ['CREATE TEMP VIEW v AS SELECT 1; CREATE TEMP VIEW v AS SELECT 2', 'twice'],
+  ['CREATE TEMP VIEW v AS SELECT 1; DELETE FROM v', 'name of a query'],
+  ['CREATE TEMP VIEW v AS SELECT 1; DROP VIEW v; SELECT * FROM v', 'no table named'],
+  ['CREATE TEMP VIEW v AS SELECT 1; CREATE OR REPLACE TEMP VIEW v AS SELECT * FROM v', 'reads it'],
+  ['SELECT * FROM (WITH w AS (SELECT 1) SELECT * FROM w); SELECT * FROM w', 'no table named'],
+  ['WITH w AS (SELECT uuid()) SELECT * FROM w UNION ALL SELECT * FROM w', 'random values'],
+  [
+    `WITH w0 AS (SELECT 1)${Array.from({ length: 40 }, (_, i) => `, w${i + 1} AS (SELECT * FROM w${i} UNION ALL SELECT * FROM w${i})`).join('')} SELECT 1`,
+    'uses of named queries',
+  ],
+  ['SELECT rank() OVER (PARTITION BY a)', 'Expected ORDER'],
   ["VACUUM 't' RETAIN 7 DAYS", 'Expected HOURS'],
   ["RESTORE 't'", 'Expected'],
   ['VACUUM csv.`a.csv`', 'not the format csv'],
