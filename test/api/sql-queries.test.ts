@@ -1,7 +1,14 @@
 import { writeFileSync } from 'node:fs'
 import fc from 'fast-check'
-import { describe, expect, test } from 'vitest'
+import { describe, expect, onTestFinished, test, vi } from 'vitest'
+import { parseScript } from '../../dsl/statement/parse.js'
+import type { Query } from '../../dsl/statement/syntax.js'
+import { openQuery } from '../../src/api/sql/query.js'
+import { toRows } from '../../src/columns/convert/plain.js'
 import { LakemergeError, sql } from '../../src/index.js'
+import { BatchStore } from '../../src/run/batch-store.js'
+import { newRun } from '../../src/run/run.js'
+import { openStorage } from '../../src/storage/open.js'
 import { damaged } from '../dsl/expression/fuzz.js'
 import { scratch } from '../support/scratch.js'
 import { QUERY_ROWS, randomQueries } from './random-queries.js'
@@ -105,13 +112,13 @@ describe('a text value is converted once, to the type of its use', () => {
     [`SELECT * EXCEPT (seq) FROM :f QUALIFY ${LATEST} = 1`, ['1.50', '1.10']],
     [`WITH w AS (SELECT *, ${LATEST} AS n FROM :f) SELECT id, code FROM w WHERE n = 1`, ['1.50', '1.10']],
     ['SELECT DISTINCT 1 AS id, code FROM :f', ['1.10', '1.50']],
-    ['SELECT id, c AS code FROM (SELECT id, code AS a, a AS c, a * 2 AS twice FROM :f WHERE id = 2)', ['1.10']],
+    ['SELECT id, trim(c) AS code FROM (SELECT id, code AS a, a AS c, a * 2 AS twice FROM :f WHERE id = 2)', ['1.10']],
     [
-      'SELECT id, code FROM (SELECT id, nvl(code, NULL) AS a, a AS code, a * 2 AS b FROM (SELECT id, code AS code FROM :f) x (id, code)) WHERE b > 2.5',
+      'SELECT id, trim(c) AS code FROM (SELECT id, nvl(code, NULL) AS a, a AS c, a * 2 AS b FROM :f x (id, code, n)) WHERE b > 2.5',
       ['1.50'],
     ],
     [
-      'SELECT id, code FROM (SELECT * FROM :f WHERE id = 2 UNION ALL SELECT * FROM :g) WHERE code > 1',
+      'SELECT id, trim(code) AS code FROM (SELECT * FROM :f WHERE id = 2 UNION ALL SELECT * FROM :g) WHERE code > 1',
       ['1.10', '2.50'],
     ],
     ['SELECT id, code FROM :f WHERE id = 2 UNION ALL SELECT 3, 4', ['1.10', '4']],
@@ -119,6 +126,7 @@ describe('a text value is converted once, to the type of its use', () => {
     ["SELECT n AS id, concat_ws('|', *) AS code FROM :g", ['3|2.50|1']],
     ["SELECT n AS id, format_string('%s/%03d', label, at) AS code FROM :g", ['2.50/001']],
     ["SELECT n AS id, decode(at, 1, label, 'x') AS code FROM :g", ['2.50']],
+    ["SELECT id, concat_ws('|', after.*) AS code FROM :j", ['1|1.50']],
     ['SELECT after.* FROM :j', ['1.50']],
     ['SELECT item.* FROM :j LATERAL VIEW explode(items) v AS item', ['1.10']],
     ['SELECT inline(items) FROM :j', ['1.10']],
@@ -172,13 +180,26 @@ test('ranks are what counting the rows ahead gives', async () => {
 })
 
 test('DISTINCT and windows spill, and keys that cannot be cut into parts are refused', async () => {
-  const rows =
-    "(SELECT n, n % 40000 AS k, lpad(n % 40000, 1500, 'x') AS wide FROM explode(sequence(1, 80000)) AS r (n))"
-  const run = async (query: string) => (await sql(query, { memoryLimit: '256MiB' })).rows.map(Object.values)
-  const numbered = `SELECT k, row_number() OVER (ORDER BY k) AS place FROM (SELECT DISTINCT k, wide FROM ${rows})`
-  expect(await run(`${numbered} ORDER BY place DESC LIMIT 1`)).toEqual([[39_999, 40_000]])
-  const latest = `SELECT n, wide FROM ${rows} QUALIFY rank() OVER (PARTITION BY wide ORDER BY n DESC) = 1`
-  expect((await run(`SELECT n FROM (${latest})`)).flat()).toEqual(Array.from({ length: 40_000 }, (_, i) => 40_001 + i))
+  const added = vi.spyOn(BatchStore.prototype, 'add')
+  onTestFinished(() => added.mockRestore())
+  const run = async (text: string) => {
+    const [statement] = parseScript(text)
+    const source = await openQuery(
+      newRun(openStorage(), { memoryLimit: 500_000 }),
+      (statement as { query: Query }).query,
+    )
+    const found = []
+    for await (const batch of source.batches()) found.push(...toRows(batch).map(({ n }) => n as number))
+    return found
+  }
+  const rows = "(SELECT n, concat(repeat('x', 100), n % 3000) AS wide FROM explode(sequence(1, 6000)) AS r (n))"
+  const upTo = (first: number) => Array.from({ length: 3000 }, (_, i) => first + i)
+  expect((await run(`SELECT DISTINCT n % 3000 AS n, wide FROM ${rows}`)).sort((a, b) => a - b)).toEqual(upTo(0))
+  expect(added).toHaveBeenCalled()
+  expect(await run(`SELECT * FROM ${rows} QUALIFY rank() OVER (PARTITION BY wide ORDER BY n DESC) = 1`)).toEqual(
+    upTo(3001),
+  )
+  expect(await run(`SELECT * FROM ${rows} QUALIFY row_number() OVER (ORDER BY n DESC) > 3000`)).toEqual(upTo(1))
   await expect(run(`SELECT rank() OVER (ORDER BY wide) FROM ${rows}`)).rejects.toMatchObject({ code: 'LIMIT_EXCEEDED' })
 })
 

@@ -52,6 +52,12 @@ export function rareColumns(seed: number, rows: number) {
     amount: ['STRING', AMOUNTS],
     url: ['STRING', URLS],
     csv: ['STRING', CSV_LINES],
+    xml: [
+      'STRING',
+      quoted(
+        '|x|<a><b>1</b><b k="7">2.5</b><c/></a>|<a xmlns="u"><b>é &amp; x</b></a>|<a><b>3000000000</b></a>|<a><b></a>',
+      ),
+    ],
     name: [
       'STRING',
       quoted(
@@ -93,6 +99,8 @@ export const RARE_CALLS: Outermost = {
     base: words('2 10 16 36 1'),
     toBase: words('2 10 16 36 -10 -16 37'),
     charset: quoted('UTF-8|US-ASCII|ISO-8859-1|UTF-16|utf-16be|UTF-16LE'),
+    xpath: quoted('a/b|a/b/text()|//@k|sum(a/b)|a/b[2]|a/c|count(//b) > 1|a['),
+    xpathType: words('string boolean double float long int short'),
     urlPart: quoted('HOST|PATH|QUERY|REF|PROTOCOL|FILE|AUTHORITY|USERINFO|host'),
     weekday: quoted('MO|tue|Sunday|FR|x'),
     seconds: words('0 59.999999 60 60.5 -1 m n'),
@@ -125,6 +133,7 @@ export const RARE_CALLS: Outermost = {
     try_to_binary(sn); try_to_binary({text}, 'base64'); to_binary({text}, 'utf-8'); to_binary(name, 'hex')
     elt({small}, {text}, {number}); find_in_set({text}, {text}); levenshtein({text}, {text}); levenshtein(name, {text}, {small}); soundex(name); soundex({text})
     overlay({text}, {text}, {small}); overlay({text} PLACING {text} FROM {small} FOR {small}); overlay(bin, bin, {small}, {small}); parse_url(url, {urlPart}); parse_url(url, 'QUERY', 'x')
+    xpath(xml, {xpath}); xpath_{xpathType}(xml, {xpath}); xpath_{xpathType}(xml, 'a/b')
     bin({whole}); bit_count({whole}); factorial({whole}); rint({number}); assert_true({boolean}) IS NULL
     float(acosh({number})); float(asinh({number})); float(atanh({number})); float(cot({small})); float(hypot({number}, {number}))
     next_day({date}, {weekday}); make_timestamp(2024, 3, 10, {small}, 30, {seconds}); make_timestamp(2024, {small}, 30, 1, {small}, 0, {zone})

@@ -37,7 +37,7 @@ export interface NamedValue {
 export interface SelectPlan {
   readonly steps: readonly SelectStep[]
   readonly outputs: readonly NamedValue[]
-  /** The stars of the list that are not yet among `outputs`, since the input's columns are not known. */
+  /** The stars of the list that are not yet among `outputs`, since the input's columns are not known. A path is a struct's. */
   readonly stars: readonly StarItem[]
   /** What the plan does with some column depends on which columns the input has. */
   readonly isGuess: boolean
@@ -85,7 +85,7 @@ class Planner implements SelectPlan {
     const generated = query.select.map((item) => (item.kind === 'generator' ? this.#generate(item) : []))
     for (const [i, item] of query.select.entries()) {
       if (item.kind === 'star') {
-        this.outputs.push(...this.#expand(item, () => this.stars.push(item)))
+        this.outputs.push(...this.#expand(item, (path) => this.stars.push({ ...item, path })))
         continue
       }
       const outputs = item.kind === 'value' ? [{ name: nameOf(item), value: this.#resolve(item.value) }] : generated[i]
@@ -150,9 +150,13 @@ class Planner implements SelectPlan {
         spread.push(arg)
         continue
       }
-      const values = this.#expand(arg, () => {
+      // A struct whose fields are not known yet stands in for them, so that it is read as a struct.
+      const standIns: NamedValue[] = []
+      const expanded = this.#expand(arg, (path) => {
         this.isGuess = true
+        if (path.length > 0) standIns.push({ name: path[0], value: column(...path) })
       })
+      const values = [...standIns, ...expanded]
       // The parser turns `struct(*, 1 AS one)` into a named_struct, with a label before the star that nobody wrote.
       const isLabelled = name === 'named_struct' && spread.length % 2 === 1 && spread.at(-1)?.span === undefined
       if (isLabelled) spread.pop()
@@ -205,7 +209,7 @@ class Planner implements SelectPlan {
   }
 
   /** The columns that a star stands for. If those of the input are not known, it calls `postpone` and leaves them out. */
-  #expand({ path, except, span }: StarItem, postpone: () => void): NamedValue[] {
+  #expand({ path, except, span }: StarItem, postpone: (struct: readonly string[]) => void): NamedValue[] {
     const isNamed = (name: string | undefined): boolean =>
       path.length === 1 && name !== undefined && sameName(path[0], name)
     const ofViews = this.#ofViews.filter(({ view }) => path.length === 0 || isNamed(view))
@@ -214,9 +218,7 @@ class Planner implements SelectPlan {
       path.length === 0 || isNamed(this.#alias) || isOfView ? undefined : this.#resolve({ ...column(...path), span })
     let fields = isOfView ? [] : (this.input?.fields ?? [])
     if (this.input === undefined) {
-      if (!isOfView) postpone()
-      // Only a struct of the input can be traced without its fields.
-      this.isGuess ||= owner !== undefined && columnPathsOf(owner)[0][0] !== path[0]
+      if (!isOfView) postpone(owner === undefined ? [] : columnPathsOf(owner)[0])
     } else if (owner !== undefined) {
       const struct = bind(owner, this.#scope())
       if (struct.type.kind !== 'struct') throw wrongType(struct, 'a struct or the alias of a table')

@@ -56,9 +56,7 @@ function usesOfList(
   alias: string | undefined,
 ): SourceUses {
   const leftOut = ({ except }: StarItem): string[] => except.flatMap((path) => excepted(path, [alias]) ?? [])
-  const isOfTable = ({ path }: StarItem): boolean =>
-    path.length === 0 || (path.length === 1 && sameName(path[0], alias ?? ''))
-  const ofTable = stars.filter(isOfTable)
+  const ofTable = stars.filter(({ path }) => path.length === 0)
   const before = usesBeforeSelect(
     uses,
     ofTable.length > 0 ? ['*', ...entries] : entries,
@@ -66,7 +64,7 @@ function usesOfList(
     ofTable.flatMap(leftOut),
   )
   const ofFields = stars.flatMap((star) => {
-    if (isOfTable(star)) return []
+    if (star.path.length === 0) return []
     const taken = [...entries.map(({ name }) => name), ...leftOut(star)]
     const within = uses.list.filter(({ path }) => !taken.some((name) => sameName(name, path[0])))
     // Without a use, the struct would be read as text.

@@ -146,7 +146,7 @@ function overlap(left: Value[], right: Value[]): Value {
   return left.length > 0 && right.length > 0 && (left.includes(null) || right.includes(null)) ? null : false
 }
 
-export const arrayFunctions = (): Definitions => ({
+export const ARRAYS: Definitions = {
   array_distinct: ofOrdered((type) => type, distinctValues),
   array_union: comparing(true, (left, right: Value[]) => distinctValues(left.concat(right))),
   array_intersect: comparing(true, (left, right: Value[]) => distinctValues(left.filter(among(right)))),
@@ -205,4 +205,4 @@ export const arrayFunctions = (): Definitions => ({
       ),
     )
   }),
-})
+}

@@ -148,7 +148,7 @@ function bindSequence(args: readonly Bound[], environment: Environment, name: st
   )
 }
 
-export const calendarFunctions = (): Definitions => ({
+export const CALENDAR: Definitions = {
   'make_timestamp make_timestamp_ltz': making(TIMESTAMP),
   make_timestamp_ntz: making(TIMESTAMP_NTZ),
   try_make_timestamp: making(TIMESTAMP, true),
@@ -165,4 +165,4 @@ export const calendarFunctions = (): Definitions => ({
     )
   }),
   sequence: { ...define([2, 3], bindSequence), takesIntervals: true },
-})
+}

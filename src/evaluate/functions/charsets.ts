@@ -94,22 +94,21 @@ function toBinary(lenient: boolean): Definition {
   })
 }
 
-export function charsetFunctions(): Definitions {
-  const decodeBytes = scalar(
-    [BINARY, STRING],
-    STRING,
-    (bytes: Uint8Array, name: string) => charsetNamed(name).decode(bytes) ?? unfit(name),
-  )
-  return {
-    encode: scalar(
-      [STRING, STRING],
-      BINARY,
-      (text: string, name: string) => charsetNamed(name).encode(text) ?? unfit(name),
-    ),
-    decode: define([2, Infinity], (args, environment, name) =>
-      args.length === 2 ? decodeBytes.bind(args, environment, name) : bindCodes(args, environment),
-    ),
-    to_binary: toBinary(false),
-    try_to_binary: toBinary(true),
-  }
+const decodeBytes = scalar(
+  [BINARY, STRING],
+  STRING,
+  (bytes: Uint8Array, name: string) => charsetNamed(name).decode(bytes) ?? unfit(name),
+)
+
+export const CHARSETS: Definitions = {
+  encode: scalar(
+    [STRING, STRING],
+    BINARY,
+    (text: string, name: string) => charsetNamed(name).encode(text) ?? unfit(name),
+  ),
+  decode: define([2, Infinity], (args, environment, name) =>
+    args.length === 2 ? decodeBytes.bind(args, environment, name) : bindCodes(args, environment),
+  ),
+  to_binary: toBinary(false),
+  try_to_binary: toBinary(true),
 }

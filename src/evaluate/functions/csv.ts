@@ -112,7 +112,7 @@ function inferredType(text: string, environment: Environment): DataType {
   return candidates.find((type) => cellReader(type, {}, environment)(text) !== undefined) ?? STRING
 }
 
-export const csvFunctions = (): Definitions => ({
+export const CSV_FUNCTIONS: Definitions = {
   from_csv: define([2, 3], ([text, schema, given], environment, name) => {
     const type = schemaOf(schema, environment)
     const options = optionsOf(given, name, [...SEPARATORS, 'mode', ...TIME_FORMATS])
@@ -153,4 +153,4 @@ export const csvFunctions = (): Definitions => ({
       typeToSql(structType(cells.map((each, i) => field(`_c${i}`, inferredType(each, environment))))),
     )
   }),
-})
+}

@@ -175,7 +175,7 @@ function formatNumber(value: number | bigint, type: DataType, places: number): V
   return sign + grouped(withPlaces(text, Math.min(places, MOST_PLACES), 'half-even'))
 }
 
-export const formattingFunctions = (): Definitions => ({
+export const FORMATTING: Definitions = {
   'format_string printf': define([1, Infinity], bindFormatString),
   format_number: define(2, ([written, places], environment, name) => {
     const operand = asNumber(written, environment)
@@ -187,4 +187,4 @@ export const formattingFunctions = (): Definitions => ({
       (value: number | bigint, count: number) => formatNumber(value, operand.type, count),
     )
   }),
-})
+}

@@ -43,7 +43,7 @@ function getJsonObject(text: string, path: string): string | null {
 
 const NESTED_KINDS = ['struct', 'array', 'map']
 
-export const jsonFunctions = (): Definitions => ({
+export const JSON_FUNCTIONS: Definitions = {
   get_json_object: scalar([STRING, STRING], STRING, getJsonObject),
   from_json: define([2, 3], ([text, schema, given], environment, name) => {
     const type = schemaOf(schema, environment)
@@ -67,4 +67,4 @@ export const jsonFunctions = (): Definitions => ({
     if (json === undefined) throw invalid('schema_of_json is given text that is not JSON.', 'Give one whole record.')
     return literal(STRING, typeToSql(inferredType(json)))
   }),
-})
+}

@@ -31,8 +31,8 @@ type Tuple = readonly Value[]
 /** A column that the body reads is copied for each element, so not all of a batch's elements go at once. */
 const MOST_TUPLES = 4096
 
-function withLambdasFrom(firstLambda: number, definition: Definition): Definition {
-  return { ...definition, firstLambda }
+function withLambdas(firstLambda: number, ...definition: Parameters<typeof define>): Definition {
+  return { ...define(...definition), firstLambda }
 }
 
 /** The lambda function may leave out the parameters after the first `least`. */
@@ -135,7 +135,7 @@ function eachInTurn(
 
 /** `exists` ends at the first true, and `forall` at the first false. Without one, a null makes the result null. */
 function quantifier(decisive: boolean): Definition {
-  return define(2, ([written, test], environment, name) => {
+  return withLambdas(1, 2, ([written, test], environment, name) => {
     const array = asArray(written, environment)
     const lambda = giving(BOOLEAN, bindLambda(test, [array.type.element]), environment)
     return call(name, BOOLEAN, [array, lambda.body], (frame) => {
@@ -225,7 +225,7 @@ const entriesOf = (entries: Value[]): Tuple[] => entries as Tuple[]
 function ofMap(
   bindWith: (map: Bound, lambda: BoundLambda, environment: Environment, name: string) => Bound,
 ): Definition {
-  return define(2, ([map, body], environment, name) => {
+  return withLambdas(1, 2, ([map, body], environment, name) => {
     const { key, value } = mapOf(map)
     return bindWith(map, bindLambda(body, [key, value]), environment, name)
   })
@@ -239,13 +239,13 @@ function zippedByKey(...maps: Value[][]): Tuple[] {
 
 const keepingKeys = (results: Value[], tuples: Tuple[]): Value => tuples.map(([key], i) => [key, results[i]])
 
-const ofOne = (): Definitions => ({
-  transform: define(2, ([written, body], environment, name) => {
+export const LAMBDAS: Definitions = {
+  transform: withLambdas(1, 2, ([written, body], environment, name) => {
     const array = asArray(written, environment)
     const lambda = bindLambda(body, [array.type.element, INTEGER], 1)
     return mapping(name, arrayType(lambda.body.type), [array], lambda, withPositions, (results) => results)
   }),
-  filter: define(2, ([written, test], environment, name) => {
+  filter: withLambdas(1, 2, ([written, test], environment, name) => {
     const array = asArray(written, environment)
     const lambda = giving(BOOLEAN, bindLambda(test, [array.type.element, INTEGER], 1), environment)
     return mapping(name, array.type, [array], lambda, withPositions, (passes, tuples) =>
@@ -254,7 +254,7 @@ const ofOne = (): Definitions => ({
   }),
   exists: quantifier(true),
   forall: quantifier(false),
-  array_sort: define([1, 2], bindSort),
+  array_sort: withLambdas(1, [1, 2], bindSort),
   map_filter: ofMap((map, lambda, environment, name) =>
     mapping(name, map.type, [map], giving(BOOLEAN, lambda, environment), entriesOf, (passes, entries) =>
       entries.filter((_, i) => passes[i]),
@@ -273,11 +273,8 @@ const ofOne = (): Definitions => ({
       ),
     )
   }),
-})
-
-const ofTwo = (): Definitions => ({
-  'aggregate reduce': define([3, 4], bindAggregate),
-  zip_with: define(3, ([left, right, body], environment, name) => {
+  'aggregate reduce': withLambdas(2, [3, 4], bindAggregate),
+  zip_with: withLambdas(2, 3, ([left, right, body], environment, name) => {
     const arrays = [left, right].map((each) => asArray(each, environment))
     const lambda = bindLambda(
       body,
@@ -287,7 +284,7 @@ const ofTwo = (): Definitions => ({
       Array.from({ length: Math.max(a.length, b.length) }, (_, i) => [a[i] ?? null, b[i] ?? null])
     return mapping(name, arrayType(lambda.body.type), arrays, lambda, pairs, (results) => results)
   }),
-  map_zip_with: define(3, ([left, right, body], environment, name) => {
+  map_zip_with: withLambdas(2, 3, ([left, right, body], environment, name) => {
     const [{ type: key }] = unify(
       [left, right].map((each): Bound => ({ kind: 'literal', type: mapOf(each).key, value: null })),
       environment,
@@ -296,11 +293,4 @@ const ofTwo = (): Definitions => ({
     const lambda = bindLambda(body, [key, ...maps.map((each) => mapOf(each).value)])
     return mapping(name, mapType(key, lambda.body.type), maps, lambda, zippedByKey, keepingKeys)
   }),
-})
-
-export const lambdaFunctions = (): Definitions =>
-  Object.fromEntries(
-    [ofOne(), ofTwo()].flatMap((table, i) =>
-      Object.entries(table).map(([names, each]) => [names, withLambdasFrom(i + 1, each)]),
-    ),
-  )
+}

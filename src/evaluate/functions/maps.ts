@@ -14,7 +14,7 @@ export function mapOf(bound: Bound): MapType {
   return bound.type
 }
 
-export const mapFunctions = (): Definitions => ({
+export const MAPS: Definitions = {
   map_entries: define(1, ([map], _, name) => {
     const { key, value } = mapOf(map)
     return strictCall(
@@ -70,4 +70,4 @@ export const mapFunctions = (): Definitions => ({
       })
     },
   ),
-})
+}

@@ -65,7 +65,7 @@ function toNearest(rounding: Rounding): Definition {
 }
 
 /** As Java's cast: NaN is 0, and what is too large is the nearest BIGINT. */
-function saturatedLong(value: number): bigint {
+export function saturatedLong(value: number): bigint {
   if (Number.isNaN(value)) return 0n
   return value >= 2 ** 63 ? MAX_LONG : BigInt(Math.max(value, -(2 ** 63)))
 }

@@ -102,7 +102,7 @@ function factorial(count: number): Value {
 const binaryDigits = (value: bigint): string => BigInt.asUintN(64, value).toString(2)
 const ofDouble = (compute: (value: number) => number): Definition => scalar([DOUBLE], DOUBLE, compute)
 
-export const numberFunctions = (): Definitions => ({
+export const NUMBERS: Definitions = {
   // By Spark's formulas, which overflow sooner than JavaScript's functions of the same names.
   acosh: ofDouble((x) => Math.log(x + Math.sqrt(x * x - 1))),
   asinh: ofDouble((x) => (x === -Infinity ? x : Math.log(x + Math.sqrt(x * x + 1)))),
@@ -138,4 +138,4 @@ export const numberFunctions = (): Definitions => ({
         },
       ),
   ),
-})
+}

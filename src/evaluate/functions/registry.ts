@@ -7,29 +7,20 @@ import type { Environment } from '../../run/run.js'
 import type { Bound } from '../bound.js'
 import { wrongType } from '../coerce.js'
 import { ARITHMETIC } from './arithmetic.js'
-import { arrayFunctions } from './arrays.js'
-import { calendarFunctions } from './calendar.js'
-import { charsetFunctions } from './charsets.js'
 import { COMPARISONS } from './comparison.js'
 import { CONDITIONALS } from './conditional.js'
 import { CONVERSIONS } from './conversions.js'
-import { csvFunctions } from './csv.js'
 import { DATE_PARTS } from './date-parts.js'
 import { DATES } from './dates.js'
 import { byName, type Definition } from './definition.js'
-import { formattingFunctions } from './formatting.js'
 import { HASHES } from './hashes.js'
-import { jsonFunctions } from './json.js'
-import { lambdaFunctions } from './lambdas.js'
+import { loadRareFunctions } from './load-rare.js'
 import { LOGIC } from './logic.js'
-import { mapFunctions } from './maps.js'
 import { MATHS } from './maths.js'
 import { NESTED } from './nested.js'
-import { numberFunctions } from './numbers.js'
 import { PATTERNS } from './patterns.js'
 import { ROW_HASHES } from './row-hashes.js'
 import { STRINGS } from './strings.js'
-import { wordFunctions } from './words.js'
 
 const COMMON: ReadonlyMap<string, Definition> = byName({
   ...LOGIC,
@@ -47,16 +38,10 @@ const COMMON: ReadonlyMap<string, Definition> = byName({
   ...CONVERSIONS,
 })
 
-/** These tables are built when a name is first missed among the common ones, so that most runs start without them. */
-const RARE = [
-  ...[arrayFunctions, mapFunctions, lambdaFunctions, jsonFunctions, csvFunctions, calendarFunctions],
-  ...[numberFunctions, formattingFunctions, wordFunctions, charsetFunctions],
-]
-
 let all: ReadonlyMap<string, Definition> | undefined
 
 export function allFunctions(): ReadonlyMap<string, Definition> {
-  all ??= new Map([...COMMON, ...RARE.flatMap((table) => [...byName(table())])])
+  all ??= new Map([...COMMON, ...byName(loadRareFunctions())])
   return all
 }
 

@@ -105,11 +105,11 @@ function parseUrl(url: string, part: string, key?: string): Value {
   return new Map(Object.entries(parts)).get(part) ?? null
 }
 
-export const wordFunctions = (): Definitions => ({
+export const WORDS: Definitions = {
   elt: define([2, Infinity], bindElt),
   find_in_set: scalar([STRING, STRING], INTEGER, (word: string, list: string) => list.split(',').indexOf(word) + 1),
   levenshtein: scalar([STRING, STRING, INTEGER], INTEGER, levenshtein, 2),
   overlay: define([3, 4], bindOverlay),
   parse_url: scalar([STRING, STRING, STRING], STRING, parseUrl, 2),
   soundex: scalar([STRING], STRING, soundex),
-})
+}
