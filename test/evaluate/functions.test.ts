@@ -33,6 +33,9 @@ describe('unlike Spark', () => {
     ['timestamp_seconds(1e308)', 'OVERFLOW'],
     ['INTERVAL 1 DAY', 'UNSUPPORTED'],
     ['rand(1)', 'UNSUPPORTED'],
+    ["from_json('{}', 'a INT', map('allowComments', 'true'))", 'UNSUPPORTED'],
+    ["xpath_string('<!DOCTYPE a [<!ENTITY b \"c\">]><a/>', 'a')", 'INVALID_VALUE'],
+    ['sequence(1, 2000000000)', 'LIMIT_EXCEEDED'],
     ["repeat('ab', 2000000000)", 'LIMIT_EXCEEDED'],
     [`${'9'.repeat(30)} DIV 1`, 'OVERFLOW'],
   ])('%s is refused', (text, code) => expect(failureOf(() => computed(text)).code).toBe(code))

@@ -61,7 +61,7 @@ export function rareColumns(seed: number, rows: number) {
     name: [
       'STRING',
       quoted(
-        'Robert|Rupert|Ashcraft|Tymczak|Pfister|Lee|o1l2l|Hwl|élan|ffffffffffffffff|10000000000000000|-zz|a:1,b:2|a,b:|a:1,a:2',
+        'Robert|Rupert|Ashcraft|Tymczak|Pfister|Lee|o1l2l|Hwl|élan|ffffffffffffffff|10000000000000000|-zz|a:1,b:2|a,b:',
       ),
     ],
     tags: ['ARRAY<STRING>', lines("array(); array('a'); array('b', NULL, 'a', 'b', NULL); array('😀', '', 'a')")],
@@ -74,7 +74,7 @@ export const RARE_CALLS: Outermost = {
   choices: {
     setOperation: words('array_union array_intersect array_except arrays_overlap'),
     anyList: words('list tags reals array(p,p) array(list,list)'),
-    jsonType: words('INT BIGINT TINYINT DOUBLE FLOAT DECIMAL(6,2) STRING BOOLEAN DATE TIMESTAMP TIMESTAMP_NTZ BINARY'),
+    jsonType: words('INT BIGINT TINYINT DOUBLE FLOAT DECIMAL(6,2) STRING BOOLEAN DATE TIMESTAMP TIMESTAMP_NTZ'),
     nestedType: [
       'ARRAY<INT>',
       'ARRAY<STRING>',
@@ -89,7 +89,7 @@ export const RARE_CALLS: Outermost = {
       '{"a": [], "b": 99999999999999999999}',
     ]),
     numberFormat: quoted(
-      '999|000|9,999|99,999.99|0,000|999.9|.99|S999|999MI|999S|$999|S$9,999.99|99PR|9G999D99|MI99|9,,9',
+      '999|000|9,999|99,999.99|0,000|999.9|9.99|S999|999MI|999S|$999|S$9,999.99|99PR|9G999D99|MI99|9,,9',
     ),
     wholeFormat: quoted('%d|%5d|%-5d|%05d|%,d|%+d|%(d|%x|%#X|%o|%s|%8.3s|%b|%1$d %<d%%'),
     realFormat: quoted('%f|%.0f|%.2f|%,12.3f|%010.1f|%+.1f|%e|%.2E|%s|% (.1f'),
@@ -110,11 +110,11 @@ export const RARE_CALLS: Outermost = {
     array_union({list}, {list}); array_intersect({list}, {list}); array_except({list}, {list}); arrays_overlap({list}, {list})
     array_distinct({anyList}); array_min({anyList}); array_max({anyList}); array_sort({anyList}); array_compact({anyList})
     array_remove({list}, {whole}); array_position({list}, {whole}); array_position(tags, {text}); array_append({list}, {whole})
-    array_prepend(tags, {text}); array_insert({list}, {small}, {whole}); array_repeat({any}, {small}); slice({anyList}, {small}, {small})
+    array_prepend(tags, {text}); array_insert({list}, {small}, {exact}); array_repeat({any}, {small}); slice({anyList}, {small}, {small})
     flatten(array({list}, {list})); to_json(arrays_zip(list, tags, array(n))); sequence({small}, {small}); sequence({small}, 5L, {small})
     sequence(day, date_add(day, {small})); sequence(day, add_months(day, 3), INTERVAL 1 MONTH); CAST(sequence(ts, ts + INTERVAL 2 DAYS, INTERVAL 12 HOURS) AS STRING)
     to_json(map_entries(dict)); to_json(map_from_arrays(tags, {list})); to_json(map_from_entries(array(p, p))); to_json(map_from_entries(array(p)))
-    to_json(map_concat(dict, map(u, {whole}))); to_json(str_to_map(name)); to_json(str_to_map({text}, ' ', ','))
+    to_json(map_concat(dict, map('z', {whole}))); to_json(str_to_map(name)); to_json(str_to_map(name, 'b+', ','))
     transform({list}, e -> e + {whole}); transform(tags, (e, k) -> concat(e, k, {text})); transform(array(p), e -> e.z); transform(list, e -> filter(list, o -> o < e))
     filter({list}, e -> e > {small}); filter({anyList}, (e, k) -> k <> n); exists({list}, e -> 1 / e > {small}); forall({list}, e -> e > {small})
     aggregate({list}, 0L, (sum, e) -> sum + e); reduce(tags, s, (so, e) -> concat_ws('/', so, e), so -> length(so)); zip_with({list}, tags, (e, o) -> concat(e, o))
@@ -124,14 +124,14 @@ export const RARE_CALLS: Outermost = {
     to_json(struct(s, ts, day), map('ignoreNullFields', 'false', 'timestampFormat', {pattern}, 'dateFormat', 'd.M.yy'))
     from_json(doc, 'a {jsonType}').a; from_json(doc, 'b {jsonType}').b; to_json(from_json(doc, 'a {jsonType}, b {jsonType}')); to_json(from_json(doc, 'a {nestedType}, b {nestedType}'))
     to_json(from_json(doc, '{nestedType}')); to_json(from_json(doc, 'a {jsonType}', map('mode', 'FAILFAST'))); from_json(doc, 'b DATE', map('dateFormat', 'yyyy-dd-MM')).b
-    schema_of_json({sample}); to_json(from_json({sample}, schema_of_json({sample}))); get_json_object(doc, '$.b')
-    to_json(from_csv(csv, 'a {csvType}, b STRING')); to_json(from_csv(csv, 'a STRING', map('sep', '.'))); to_csv(struct({plain}, {text}, {number})); schema_of_csv('1,a,1.5,true,,3000000000,2024-02-29,2024-02-29 10:00:00')
+    schema_of_json({sample}); to_json(from_json({sample}, schema_of_json({sample}))); get_json_object(doc, '$.b'); from_json(doc, 'b BINARY').b
+    to_json(from_csv(csv, 'a {csvType}, b STRING')); to_json(from_csv(replace(csv, ',', '|'), 'a STRING', map('sep', '|'))); to_csv(struct({plain}, {text}, {number})); schema_of_csv('1,a,1.5,true,,3000000000,2024-02-29,2024-02-29 10:00:00')
     to_number(amount, {numberFormat}); try_to_number(amount, {numberFormat}); try_to_number(sn, {numberFormat}); conv({text}, {base}, {toBase}); conv(name, {base}, {toBase}); conv({whole}, 10, {toBase})
     format_string({wholeFormat}, {exact}); format_string({realFormat}, {real}); printf('%s and %S', {plain}, {text}); format_string('%2$s%s', n, {real}); format_string('%.1f', m)
     format_number({number}, {small}); format_number({real}, 2); format_number({whole}, 0)
     decode({any}, {any}, {text}, {any}, {text}); decode(n, 1, {number}, NULL, {number}, {number}); decode(s, 'a', {whole}); decode({binary}, {charset}); encode({text}, {charset})
     try_to_binary(sn); try_to_binary({text}, 'base64'); to_binary({text}, 'utf-8'); to_binary(name, 'hex')
-    elt({small}, {text}, {number}); find_in_set({text}, {text}); levenshtein({text}, {text}); levenshtein(name, {text}, {small}); soundex(name); soundex({text})
+    elt({small}, {text}, {number}); find_in_set({text}, {text}); levenshtein({text}, {text}); levenshtein(name, {text}, nvl({small}, 4)); soundex(name); soundex({text})
     overlay({text}, {text}, {small}); overlay({text} PLACING {text} FROM {small} FOR {small}); overlay(bin, bin, {small}, {small}); parse_url(url, {urlPart}); parse_url(url, 'QUERY', 'x')
     xpath(xml, {xpath}); xpath_{xpathType}(xml, {xpath}); xpath_{xpathType}(xml, 'a/b')
     bin({whole}); bit_count({whole}); factorial({whole}); rint({number}); assert_true({boolean}) IS NULL

@@ -70,6 +70,7 @@ class Planner implements SelectPlan {
   readonly #ofViews: (NamedValue & { readonly view: string | undefined })[] = []
   /** The outputs so far that have an AS. */
   readonly #aliases: NamedValue[] = []
+  readonly #ranks = new Set<NamedValue>()
 
   constructor(
     private readonly environment: Environment,
@@ -91,6 +92,7 @@ class Planner implements SelectPlan {
       const outputs = item.kind === 'value' ? [{ name: nameOf(item), value: this.#resolve(item.value) }] : generated[i]
       this.outputs.push(...outputs)
       if (item.kind === 'generator' || item.name !== undefined) this.#aliases.push(...outputs)
+      if (item.value.kind === 'window') this.#ranks.add(outputs[0])
     }
     if (query.qualify === undefined) return
     this.steps.push({ kind: 'filter', value: this.#resolve(query.qualify) })
@@ -197,10 +199,8 @@ class Planner implements SelectPlan {
     if (this.input !== undefined && found.length > 1)
       throw errorAt(span, 'AMBIGUOUS_COLUMN', `The name "${path[0]}" is given to more than one value.`, 'Rename one.')
     // A rank is hardly ever named after a column, and `QUALIFY n = 1` is too common to read a file twice for it.
-    this.isGuess ||= !this.steps.some(
-      (step) => step.kind === 'window' && columnPathsOf(alias.value)[0]?.[0] === step.name,
-    )
-    if (alias.value.kind !== 'column') {
+    this.isGuess ||= !this.#ranks.has(alias)
+    if (alias.value.kind !== 'column' || nameRead(alias.value) !== alias.name) {
       const name = this.#newName(alias.name)
       this.steps.push({ kind: 'value', name, value: alias.value })
       alias.value = column(name)

@@ -14,7 +14,6 @@ import {
   sameType,
   structType,
   type Value,
-  VOID,
 } from '../../../dsl/types.js'
 import { commonType } from '../../columns/cast/cast.js'
 import { compareValues } from '../../columns/keys/compare.js'
@@ -23,15 +22,7 @@ import { type Bound, UNTYPED } from '../bound.js'
 import { castTo, checkOrdered, coerce, constantOf, mismatch, wrongType } from '../coerce.js'
 import { listCall, strictCall } from '../kernels.js'
 import { type Definition, type Definitions, define } from './definition.js'
-import { arrayOf, invalid } from './nested.js'
-
-export type BoundArray = Bound & { readonly type: ArrayType }
-
-/** A NULL, or a column that has held only nulls, is an array of no type. */
-export function asArray(bound: Bound, environment: Environment): BoundArray {
-  const isNull = bound.type.kind === 'void' || bound.type === UNTYPED
-  return castTo(bound, isNull ? arrayType(VOID) : arrayOf(bound), environment) as BoundArray
-}
+import { arrayOf, asArray, invalid } from './nested.js'
 
 export function checkArrayLength(length: number): void {
   if (length > LIMITS.recordBytes / 8) throw limitExceeded('The length of a computed array', LIMITS.recordBytes / 8)
@@ -65,11 +56,12 @@ function alike(args: readonly Bound[], isSecondArray: boolean, environment: Envi
   ]
 }
 
-/** The same for equal values of one type. */
+/** The same for equal values of one type. Spark's sets tell -0.0 from 0.0, though not within an array or a struct. */
 export function keyOf(value: Value): unknown {
+  if (Object.is(value, -0)) return '-0'
   if (value === null || typeof value !== 'object') return value
   if (value instanceof Uint8Array) return Buffer.from(value).toString('hex')
-  return `[${value.map((part) => (typeof part === 'string' ? JSON.stringify(part) : String(keyOf(part)))).join()}]`
+  return `[${value.map((part) => (typeof part === 'string' ? JSON.stringify(part) : String(typeof part === 'number' ? part : keyOf(part)))).join()}]`
 }
 
 export function distinctValues(items: readonly Value[]): Value[] {
@@ -88,6 +80,8 @@ function comparing(
   result?: DataType,
 ): Definition {
   return define(2, (args, environment, name) => {
+    const [isFirstNull, isSecondNull] = args.map(({ type }) => type.kind === 'void')
+    if (isSecondArray ? isFirstNull !== isSecondNull : isFirstNull) throw mismatch(args)
     const operands = alike(args, isSecondArray, environment)
     checkOrdered(operands[0])
     return strictCall(name, result ?? operands[0].type, operands, compute)

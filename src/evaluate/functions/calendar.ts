@@ -83,7 +83,7 @@ function nextDay(days: number, name: string): number {
 /** `time + make_interval(years, months, weeks, days, hours, minutes, seconds)`, which the binder hands over as one call. */
 function shifting(sign: 1 | -1): Definition {
   return define([1, 8], ([written, ...parts], environment, name) => {
-    if (!isTemporal(written.type)) throw wrongType(written, 'a date or a timestamp')
+    if (!isTemporal(written.type)) throw wrongType(written, 'a date or a timestamp beside this INTERVAL')
     const time = written.type.kind === 'date' ? written : asTimestamp(written, environment)
     const zone = zoneFor(time.type, environment)
     const amounts = parts.map((part, i) => coerce(part, i < 6 ? INTEGER : decimalType(18, 6), environment))
@@ -138,9 +138,10 @@ function bindSequence(args: readonly Bound[], environment: Environment, name: st
       const by = BigInt(given ?? (stop < start ? -1n : 1n) * (isOfNumbers ? 1n : MICROS_PER_DAY))
       const at = (count: bigint): bigint => {
         if (isOfNumbers) return start + count * by
-        return step?.interval === 'month'
-          ? plusMonths(start, Number(count * by), zone)
-          : plusTime(start, count * by, zone)
+        if (step?.interval === 'month') return plusMonths(start, Number(count * by), zone)
+        // Two steps of 12 hours are elapsed time, and not a day of the calendar.
+        const rest = by % MICROS_PER_DAY
+        return plusTime(start, count * (by - rest), zone) + count * rest
       }
       const values = series(start, stop, by, step?.interval === 'month' ? by * 28n * MICROS_PER_DAY : by, at)
       return type.kind === 'date' ? values.map(dayOfLocal) : typeof first === 'number' ? values.map(Number) : values

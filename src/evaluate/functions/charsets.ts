@@ -1,7 +1,7 @@
 /** Text to bytes and back, and the other `decode`, which maps codes to values. */
 import { LakemergeError } from '../../../dsl/errors.js'
 import { bytesOfHex } from '../../../dsl/expression/literal.js'
-import { BINARY, STRING, type Value, VOID } from '../../../dsl/types.js'
+import { BINARY, STRING, type Value } from '../../../dsl/types.js'
 import type { Environment } from '../../run/run.js'
 import { type Bound, literal } from '../bound.js'
 import { coerce, constantOf } from '../coerce.js'
@@ -65,9 +65,9 @@ function unfit(charset: string): never {
   throw invalid(`The value is not valid in the character set ${charset}.`, 'Check the character set.')
 }
 
-/** `decode(value, code, result, …, otherwise)` is a CASE in which null equals null. */
+/** `decode(value, code, result, …, otherwise)` is a CASE in which null equals null. Spark's `otherwise` is a null of text. */
 function bindCodes([operand, ...rest]: readonly Bound[], environment: Environment): Bound {
-  const parts = rest.length % 2 === 0 ? [...rest, literal(VOID, null)] : rest
+  const parts = rest.length % 2 === 0 ? [...rest, literal(STRING, null)] : rest
   const tested = (value: Bound): Bound[] =>
     parts.map((part, i) => (i % 2 === 0 && i < parts.length - 1 ? compare('<=>', value, part, environment) : part))
   return withCommonOperand(operand, (value) => bindCase(tested(value), false, environment))

@@ -135,12 +135,14 @@ export const CSV_FUNCTIONS: Definitions = {
     const writers = flatFields(row.type, row).map((type) =>
       isTemporal(type) ? timeWriter(type, options, environment) : (value: Value) => internalText(value, type),
     )
+    // Spark trims each value, but only its start before it decides on quotes.
     const cell = (value: Value, i: number): string => {
-      const text =
-        value === null ? undefined : writers[i](value).replace(/^[^!-\uffff]+|(?<=[!-\uffff])[^!-\uffff]+$/g, '')
+      if (value === null) return ''
+      const text = writers[i](value).replace(/^[^!-\uffff]+/, '')
+      const trimmed = text.replace(/(?<=[!-\uffff])[^!-\uffff]+$/, '')
       const needsQuotes =
-        text === '' || text?.includes(separator) || /["\r\n]/.test(text ?? '') || (i === 0 && text?.[0] === '#')
-      return needsQuotes ? `"${text?.replace(/["\\]/g, '\\$&')}"` : (text ?? '')
+        text === '' || text.includes(separator) || /["\r\n]/.test(text) || (i === 0 && text[0] === '#')
+      return needsQuotes ? `"${trimmed.replace(/["\\]/g, '\\$&')}"` : trimmed
     }
     return strictCall(name, STRING, [row], (values: Value[]) => values.map(cell).join(separator))
   }),

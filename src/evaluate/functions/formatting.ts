@@ -1,6 +1,6 @@
 /** `format_string` and `format_number`, which follow Java's Formatter and DecimalFormat. */
 import { LakemergeError } from '../../../dsl/errors.js'
-import { formatDecimal } from '../../../dsl/expression/number-text.js'
+import { formatDecimal, formatDouble } from '../../../dsl/expression/number-text.js'
 import { type DataType, INTEGER, isFloating, isIntegral, STRING, typeToSql, type Value } from '../../../dsl/types.js'
 import { INTEGRAL_BITS } from '../../columns/cast/text.js'
 import { layoutOf } from '../../columns/column.js'
@@ -106,7 +106,7 @@ function numberText(
       'Use %d for whole numbers, %f for a DOUBLE, and %s for anything.',
     )
   const isNegative = isBelowZero(value) && !'xo'.includes(lower)
-  const size = String(isNegative ? -value : value)
+  const size = isFloating(type) ? formatDouble(Math.abs(value as number)) : String(isNegative ? -value : value)
   let [prefix, suffix] = isNegative ? (has('(') ? ['(', ')'] : ['-', '']) : [has('+') ? '+' : has(' ') ? ' ' : '', '']
   if (size === 'NaN' || size === 'Infinity') return size === 'NaN' ? size : prefix + size + suffix
   let digits = lower === 'd' ? size : lower === 'f' ? withPlaces(size, precision, 'half-up') : ''

@@ -43,7 +43,10 @@ function scalarReader(type: DataType, options: FormatOptions, environment: Envir
     return (json) => {
       const seconds = type.kind === 'timestamp' ? wholeOf(json) : undefined
       if (seconds !== undefined) return fitIntegral(seconds * 1_000_000n, LONG)
-      return json.string === undefined ? undefined : read(json.string)
+      if (json.string === undefined) return undefined
+      // Spark 1.5 wrote a date as its number of days, and later versions still read that.
+      const isDayCount = type.kind === 'date' && options.dateFormat === undefined && /^[+-]?\d{1,9}$/.test(json.string)
+      return read(json.string) ?? (isDayCount ? Number(json.string) : undefined)
     }
   }
   return (json) => {

@@ -20,10 +20,10 @@ import type { Bound, BoundLambda, Frame } from '../bound.js'
 import { castTo, checkOrdered, unify, wrongType } from '../coerce.js'
 import { call, evaluateWhere, strictCall } from '../kernels.js'
 import { bothSet } from '../masks.js'
-import { asArray, distinctValues, keyOf } from './arrays.js'
+import { distinctValues, keyOf } from './arrays.js'
 import { type Definition, type Definitions, define } from './definition.js'
 import { mapOf } from './maps.js'
-import { checkedMap, invalid } from './nested.js'
+import { asArray, checkedMap, invalid } from './nested.js'
 
 /** The values of the variables for one evaluation of a body. */
 type Tuple = readonly Value[]
@@ -31,8 +31,13 @@ type Tuple = readonly Value[]
 /** A column that the body reads is copied for each element, so not all of a batch's elements go at once. */
 const MOST_TUPLES = 4096
 
-function withLambdas(firstLambda: number, ...definition: Parameters<typeof define>): Definition {
-  return { ...define(...definition), firstLambda }
+function withLambdas(firstLambda: number, ...[arity, bind]: Parameters<typeof define>): Definition {
+  const checked = define(arity, (args, environment, name) => {
+    const bare = args.slice(0, name === 'zip_with' ? 2 : 1).find(({ type }) => type.kind === 'void')
+    if (bare !== undefined) throw wrongType(bare, 'an array or a map')
+    return bind(args, environment, name)
+  })
+  return { ...checked, firstLambda }
 }
 
 /** The lambda function may leave out the parameters after the first `least`. */

@@ -2,10 +2,9 @@
 import { arrayType, field, type MapType, mapType, STRING, structType, type Value } from '../../../dsl/types.js'
 import { type Bound, literal } from '../bound.js'
 import { checkOrdered, coerce, unify, wrongType } from '../coerce.js'
-import { memoizeLast, strictCall } from '../kernels.js'
-import { asArray } from './arrays.js'
+import { listCall, memoizeLast, strictCall } from '../kernels.js'
 import { type Definitions, define } from './definition.js'
-import { arrayOf, checkedMap, invalid } from './nested.js'
+import { arrayOf, asArray, checkedMap, invalid } from './nested.js'
 import { split } from './patterns.js'
 import { compileRegex } from './regex.js'
 
@@ -51,7 +50,9 @@ export const MAPS: Definitions = {
     args.forEach(mapOf)
     const maps = unify(args, environment)
     const type = mapOf(maps[0])
-    return strictCall(name, type, maps, (...parts: Value[][][]) => checkedMap(parts.flat(), type))
+    return listCall(name, type, maps, (parts) =>
+      parts.includes(null) ? null : checkedMap((parts as Value[][][]).flat(), type),
+    )
   }),
   str_to_map: define(
     [1, 3],

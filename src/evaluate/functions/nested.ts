@@ -25,7 +25,7 @@ import { type StructColumn, structColumn } from '../../columns/column.js'
 import { describeValue } from '../../columns/convert/plain.js'
 import { compareValues } from '../../columns/keys/compare.js'
 import type { Environment } from '../../run/run.js'
-import { type Bound, type Kernel, literal } from '../bound.js'
+import { type Bound, type Kernel, literal, UNTYPED } from '../bound.js'
 import { castTo, checkOrdered, coerce, constantOf, mismatch, unify, wrongType } from '../coerce.js'
 import { call, listCall, NEVER_FAILS, strictCall } from '../kernels.js'
 import { fieldColumn } from '../masks.js'
@@ -90,6 +90,14 @@ export function bindSubscript(owner: Bound, key: Bound, environment: Environment
 export function arrayOf(bound: Bound): ArrayType {
   if (bound.type.kind !== 'array') throw wrongType(bound, 'an array')
   return bound.type
+}
+
+type BoundArray = Bound & { readonly type: ArrayType }
+
+/** A NULL, or a column that has held only nulls, is an array of no type. */
+export function asArray(bound: Bound, environment: Environment): BoundArray {
+  const isNull = bound.type.kind === 'void' || bound.type === UNTYPED
+  return castTo(bound, isNull ? arrayType(VOID) : arrayOf(bound), environment) as BoundArray
 }
 
 /** A subscript casts the key to the map's type. This widens the map's keys instead, so 1.5 does not find 1. */
@@ -190,11 +198,12 @@ export const NESTED: Definitions = {
       contains,
     )
   }),
-  sort_array: define([1, 2], ([array, ascending = literal(BOOLEAN, true)], environment, name) => {
+  sort_array: define([1, 2], ([written, ascending = literal(BOOLEAN, true)], environment, name) => {
+    const array = asArray(written, environment)
     checkOrdered(array)
     return strictCall(
       name,
-      arrayOf(array),
+      array.type,
       [array, coerce(ascending, BOOLEAN, environment)],
       (items: Value[], isUp: boolean) => [...items].sort((a, b) => (isUp ? compareValues(a, b) : compareValues(b, a))),
     )
