@@ -1,9 +1,11 @@
 /** The search of a lookup: a hash table of the keys, and each key's versions in order of their start. */
-import { type Batch, takeRows } from '../columns/batch.js'
-import type { Column, Indices } from '../columns/column.js'
-import { comparator } from '../columns/keys/compare.js'
+import { isFloating } from '../../dsl/types.js'
+import type { Batch } from '../columns/batch.js'
+import { type Column, type FixedColumn, firstNull, type Indices, isNull, wordsOf } from '../columns/column.js'
+import { comparator, type RowComparator } from '../columns/keys/compare.js'
 import { groupRows, KeyIndex } from '../columns/keys/key-index.js'
 import { take } from '../columns/take.js'
+import { valuesOf } from '../columns/values.js'
 
 /** Half-open. A null end is open. */
 export interface Spans {
@@ -21,88 +23,145 @@ export interface Probe {
 export const NO_MATCH = -1
 export const SEVERAL_MATCHES = -2
 
+const MOST_SORTED_BY_INSERTION = 16
+
 export class VersionIndex {
   /** By key, and then by start, so that one search stays within a few cache lines. */
   readonly values: Batch
-  readonly #spans: Spans | undefined
   readonly #keys: KeyIndex
   /** The versions of key `k` are the rows from `starts[k]` up to `starts[k + 1]`. */
   readonly #starts: Int32Array
-  /** 1 for a key of which some version reaches past the next one's start. */
-  readonly #overlaps: Uint8Array
+  readonly #timeline: Timeline | undefined
 
   /** Without `spans`, a row matches by its key alone. */
   constructor(keys: readonly Column[], values: Batch, spans?: Spans) {
     const all = new KeyIndex(keys, values.length)
     const { starts, rows } = groupRows(all.keyOf, all.size)
     // A table of the distinct keys alone is smaller, and numbers them alike.
-    this.#keys =
-      2 * all.size > values.length
-        ? all
-        : new KeyIndex(
-            keys.map((key) => take(key, all.firstRows)),
-            all.size,
-          )
+    const distinct = (): Column[] => keys.map((key) => take(key, all.firstRows))
+    this.#keys = 2 * all.size > values.length ? all : new KeyIndex(distinct(), all.size)
     this.#starts = starts
-    if (spans) sortByStart(rows, starts, spans.from)
-    this.values = takeRows(values, rows)
-    this.#spans = spans && { from: take(spans.from, rows), to: take(spans.to, rows) }
-    this.#overlaps = this.#spans ? overlapsOf(starts, this.#spans) : new Uint8Array(0)
+    this.#timeline = spans && timelineOf(spans, starts, rows)
+    const columns = values.columns.map((column) =>
+      take(firstNull(column) < 0 ? { ...column, valid: null } : column, rows),
+    )
+    this.values = { ...values, columns }
   }
 
   /** For each row, its row of `values`, or NO_MATCH, or SEVERAL_MATCHES. */
   find({ keys, moments, length }: Probe): Indices {
     const found = this.#keys.find(keys, length)
     const starts = this.#starts
-    if (this.#spans === undefined || moments === undefined) {
-      for (let row = 0; row < length; row++) {
-        const key = found[row]
-        if (key >= 0) found[row] = starts[key + 1] - starts[key] > 1 ? SEVERAL_MATCHES : starts[key]
-      }
-      return found
-    }
-    const [overlaps, { from, to }] = [this.#overlaps, this.#spans]
-    const [toStart, toEnd] = [comparator(moments, from), comparator(moments, to)]
-    const hasEnd = to.valid
+    if (this.#timeline && moments) return findVersions(this.#timeline, starts, found, moments)
     for (let row = 0; row < length; row++) {
       const key = found[row]
-      if (key < 0) continue
-      const first = starts[key]
-      // A null moment sorts first, so no version has started by then.
-      let started = first
-      for (let end = starts[key + 1]; started < end; ) {
-        const middle = (started + end) >>> 1
-        if (toStart(row, middle) >= 0) started = middle + 1
-        else end = middle
-      }
-      let match = NO_MATCH
-      // Without overlaps, only the last version that has started can still hold.
-      for (let at = overlaps[key] === 1 ? first : Math.max(first, started - 1); at < started; at++) {
-        if ((hasEnd !== null && hasEnd[at] === 0) || toEnd(row, at) < 0)
-          match = match === NO_MATCH ? at : SEVERAL_MATCHES
-      }
-      found[row] = match
+      if (key >= 0) found[row] = starts[key + 1] - starts[key] > 1 ? SEVERAL_MATCHES : starts[key]
     }
     return found
   }
 }
 
-function sortByStart(rows: Indices, starts: Int32Array, from: Column): void {
-  const compare = comparator(from, from)
-  for (let key = 0; key + 1 < starts.length; key++) {
-    let at = starts[key] + 1
-    while (at < starts[key + 1] && compare(rows[at - 1], rows[at]) <= 0) at++
-    if (at < starts[key + 1]) rows.subarray(starts[key], starts[key + 1]).sort(compare)
+/**
+ * Moments are compared as doubles, which is quick and keeps their order. Two that round to the same double may still
+ * differ, so a tie is settled by the columns themselves.
+ */
+interface Timeline {
+  readonly spans: Spans
+  /** For each version, its row of `spans`. */
+  readonly rows: Indices
+  /** For each version, its start and its end. An open end is infinite. */
+  readonly bounds: Float64Array
+  /** 1 for a key of which some version reaches past the next one's start. */
+  readonly overlaps: Uint8Array
+}
+
+/** Puts each key's `rows` in order of their start. */
+function timelineOf(spans: Spans, starts: Int32Array, rows: Indices): Timeline {
+  const { from, to } = spans
+  const [begins, ends] = [asDoubles(from, -Infinity), asDoubles(to, Infinity)]
+  const [byStart, endToStart] = [comparator(from, from), comparator(to, from)]
+  const compare = (left: number, right: number): number => begins[left] - begins[right] || byStart(left, right)
+  const bounds = new Float64Array(2 * rows.length)
+  const overlaps = new Uint8Array(starts.length - 1)
+  for (let key = 0; key < overlaps.length; key++) {
+    const [first, end] = [starts[key], starts[key + 1]]
+    sortRange(rows, first, end, compare)
+    for (let at = first; at < end; at++) {
+      const row = rows[at]
+      bounds[2 * at] = begins[row]
+      bounds[2 * at + 1] = ends[row]
+      if (at + 1 < end && (isNull(to, row) || endToStart(row, rows[at + 1]) > 0)) overlaps[key] = 1
+    }
+  }
+  return { spans, rows, bounds, overlaps }
+}
+
+/** Most keys have so few versions that the library's sort would spend its time on setting up. */
+function sortRange(rows: Indices, first: number, end: number, compare: RowComparator): void {
+  if (end - first > MOST_SORTED_BY_INSERTION) rows.subarray(first, end).sort(compare)
+  for (let next = first + 1; next < end; next++) {
+    const row = rows[next]
+    let at = next
+    for (; at > first && compare(rows[at - 1], row) > 0; at--) rows[at] = rows[at - 1]
+    rows[at] = row
   }
 }
 
-function overlapsOf(starts: Int32Array, { from, to }: Spans): Uint8Array {
-  const overlaps = new Uint8Array(starts.length - 1)
-  const compare = comparator(to, from)
-  for (let key = 0; key < overlaps.length; key++) {
-    for (let at = starts[key]; at + 1 < starts[key + 1]; at++) {
-      if (to.valid?.[at] === 0 || compare(at, at + 1) > 0) overlaps[key] = 1
+function findVersions(
+  { spans, rows, bounds, overlaps }: Timeline,
+  starts: Int32Array,
+  keyOf: Indices,
+  moments: Column,
+): Indices {
+  const times = asDoubles(moments, -Infinity)
+  const found = lastStarted(bounds, starts, keyOf, times)
+  const [toStart, toEnd] = [comparator(moments, spans.from), comparator(moments, spans.to)]
+  for (let row = 0; row < found.length; row++) {
+    const last = found[row]
+    if (last < 0) continue
+    const time = times[row]
+    const key = keyOf[row]
+    if (bounds[2 * last] < time && time < bounds[2 * last + 1] && overlaps[key] === 0) continue
+    // A tie, a gap or an overlap. A null moment sorts first, so no version has started by then.
+    found[row] = NO_MATCH
+    for (let at = last; at >= starts[key]; at--) {
+      if (toStart(row, rows[at]) < 0) continue
+      if (isNull(spans.to, rows[at]) || toEnd(row, rows[at]) < 0)
+        found[row] = found[row] === NO_MATCH ? at : SEVERAL_MATCHES
+      if (overlaps[key] === 0) break
     }
   }
-  return overlaps
+  return found
+}
+
+/**
+ * For each row, the last version of its key that seems to have started, or else the first. The search has no branch
+ * that depends on the times, so that the processor can wait for the memory of several rows at once.
+ */
+function lastStarted(bounds: Float64Array, starts: Int32Array, keyOf: Indices, times: Float64Array): Indices {
+  const found = new Int32Array(keyOf.length).fill(NO_MATCH)
+  for (let row = 0; row < keyOf.length; row++) {
+    const key = keyOf[row]
+    if (key < 0) continue
+    let at = starts[key]
+    for (let count = starts[key + 1] - at; count > 1; count -= count >> 1) {
+      at += (count >> 1) & -Number(bounds[2 * (at + (count >> 1))] <= times[row])
+    }
+    found[row] = at
+  }
+  return found
+}
+
+/** Each value's nearest double. NaN, which sorts last, is infinite. */
+function asDoubles(column: Column, ofNull: number): Float64Array {
+  const { type, values, valid, length } = column as FixedColumn
+  const doubles = new Float64Array(length)
+  if (type.kind === 'decimal' || isFloating(type)) {
+    for (const [row, value] of valuesOf(column).entries()) doubles[row] = Number.isNaN(value) ? Infinity : Number(value)
+  } else if (values instanceof BigInt64Array) {
+    const words = wordsOf(values)
+    for (let row = 0; row < length; row++) doubles[row] = words[2 * row + 1] * 2 ** 32 + (words[2 * row] >>> 0)
+  } else doubles.set(values)
+  if (valid !== null) for (let row = 0; row < length; row++) if (valid[row] === 0) doubles[row] = ofNull
+  return doubles
 }

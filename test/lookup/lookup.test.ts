@@ -241,10 +241,12 @@ describe("against DuckDB's ASOF join", () => {
     )
   }
 
+  // Neighbouring moments of the last two kinds are one double.
   const MOMENTS = {
     number: (n) => n,
     date: (n) => `DATE '2026-01-01' + ${n}::INT`,
-    timestamp: (n) => `make_timestamptz(${n}::BIGINT)`,
+    decimal: (n) => `(${n} + ${2n ** 70n})::DECIMAL(30,0)`,
+    timestamp: (n) => `make_timestamptz(${n} + ${2n ** 56n})`,
   }
 
   test('any history, in any convention', async () => {
@@ -269,7 +271,7 @@ describe("against DuckDB's ASOF join", () => {
           FROM (VALUES (0::BIGINT), (1), (2), (NULL)) a(a), (VALUES ('x'), ('y')) b(b), range(-4, 11) t(t)`)
           await compare(
             connection,
-            { intervals, ...(hasEnd && { openEnd: type === 'number' ? 99 : '9999-12-31' }) },
+            { intervals, ...(hasEnd && { openEnd: { number: 99, decimal: String(2n ** 71n) }[type] ?? '9999-12-31' }) },
             {},
             'b',
           )
