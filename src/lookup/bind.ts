@@ -12,6 +12,7 @@ import {
   isTemporal,
   STRING,
   sameName,
+  sameType,
   TIMESTAMP,
   typeToSql,
 } from '../../dsl/types.js'
@@ -113,8 +114,8 @@ export function bindLookup(
 function asMoment(moment: Bound, ofTable: DataType, environment: Environment): Bound {
   const { type } = moment
   const isLoose = type.kind === 'string' || type.kind === 'void'
-  if (!isLoose && !(isTemporal(ofTable) ? isTemporal(type) : isNumeric(type)))
-    throw wrongType(moment, `a moment like the table's, which are ${typeToSql(ofTable)}`)
+  const isAlike = sameType(type, ofTable) || [isTemporal, isNumeric].some((isOf) => isOf(type) && isOf(ofTable))
+  if (!isLoose && !isAlike) throw wrongType(moment, `a moment like the table's, which are ${typeToSql(ofTable)}`)
   // Text with an offset may fall on another day in the run's time zone.
   if (isLoose && ofTable.kind === 'date') return castTo(castTo(moment, TIMESTAMP, environment), ofTable, environment)
   return castTo(moment, isLoose || isTemporal(ofTable) ? ofTable : (commonType(type, ofTable) ?? ofTable), environment)

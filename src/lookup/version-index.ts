@@ -69,7 +69,7 @@ interface Timeline {
   readonly spans: Spans
   /** For each version, its row of `spans`. */
   readonly rows: Indices
-  /** For each version, its start and its end. An open end is infinite. */
+  /** For each version, its start and its end. An open end is infinite, and that of a key with overlaps NaN. */
   readonly bounds: Float64Array
   /** 1 for a key of which some version reaches past the next one's start. */
   readonly overlaps: Uint8Array
@@ -92,6 +92,7 @@ function timelineOf(spans: Spans, starts: Int32Array, rows: Indices): Timeline {
       bounds[2 * at + 1] = ends[row]
       if (at + 1 < end && (isNull(to, row) || endToStart(row, rows[at + 1]) > 0)) overlaps[key] = 1
     }
+    for (let at = first; overlaps[key] === 1 && at < end; at++) bounds[2 * at + 1] = Number.NaN
   }
   return { spans, rows, bounds, overlaps }
 }
@@ -107,24 +108,16 @@ function sortRange(rows: Indices, first: number, end: number, compare: RowCompar
   }
 }
 
-function findVersions(
-  { spans, rows, bounds, overlaps }: Timeline,
-  starts: Int32Array,
-  keyOf: Indices,
-  moments: Column,
-): Indices {
-  const times = asDoubles(moments, -Infinity)
-  const found = lastStarted(bounds, starts, keyOf, times)
+function findVersions(timeline: Timeline, starts: Int32Array, keyOf: Indices, moments: Column): Indices {
+  const { spans, rows, bounds, overlaps } = timeline
+  const { found, isSure } = lastStarted(bounds, starts, keyOf, asDoubles(moments, -Infinity))
   const [toStart, toEnd] = [comparator(moments, spans.from), comparator(moments, spans.to)]
   for (let row = 0; row < found.length; row++) {
-    const last = found[row]
-    if (last < 0) continue
-    const time = times[row]
-    const key = keyOf[row]
-    if (bounds[2 * last] < time && time < bounds[2 * last + 1] && overlaps[key] === 0) continue
-    // A tie, a gap or an overlap. A null moment sorts first, so no version has started by then.
+    if (isSure[row] === 1) continue
+    // No key, a tie, a gap or an overlap. A null moment sorts first, so no version has started by then.
+    const [key, last] = [keyOf[row], found[row]]
     found[row] = NO_MATCH
-    for (let at = last; at >= starts[key]; at--) {
+    for (let at = last; key >= 0 && at >= starts[key]; at--) {
       if (toStart(row, rows[at]) < 0) continue
       if (isNull(spans.to, rows[at]) || toEnd(row, rows[at]) < 0)
         found[row] = found[row] === NO_MATCH ? at : SEVERAL_MATCHES
@@ -135,24 +128,31 @@ function findVersions(
 }
 
 /**
- * For each row, the last version of its key that seems to have started, or else the first. The search has no branch
- * that depends on the times, so that the processor can wait for the memory of several rows at once.
+ * For each row, the last version of its key that seems to have started, or else the first, and whether the time surely
+ * lies within it. No branch depends on the times, so that the processor can wait for the memory of several rows at once.
  */
-function lastStarted(bounds: Float64Array, starts: Int32Array, keyOf: Indices, times: Float64Array): Indices {
-  const found = new Int32Array(keyOf.length).fill(NO_MATCH)
+function lastStarted(
+  bounds: Float64Array,
+  starts: Int32Array,
+  keyOf: Indices,
+  times: Float64Array,
+): { found: Indices; isSure: Uint8Array } {
+  const [found, isSure] = [new Int32Array(keyOf.length), new Uint8Array(keyOf.length)]
   for (let row = 0; row < keyOf.length; row++) {
     const key = keyOf[row]
     if (key < 0) continue
+    const time = times[row]
     let at = starts[key]
     for (let count = starts[key + 1] - at; count > 1; count -= count >> 1) {
-      at += (count >> 1) & -Number(bounds[2 * (at + (count >> 1))] <= times[row])
+      at += (count >> 1) & -Number(bounds[2 * (at + (count >> 1))] <= time)
     }
     found[row] = at
+    isSure[row] = Number(bounds[2 * at] < time) & Number(time < bounds[2 * at + 1])
   }
-  return found
+  return { found, isSure }
 }
 
-/** Each value's nearest double. NaN, which sorts last, is infinite. */
+/** Each value's nearest double. NaN, which sorts last, is infinite. Text has none, so all of it ties. */
 function asDoubles(column: Column, ofNull: number): Float64Array {
   const { type, values, valid, length } = column as FixedColumn
   const doubles = new Float64Array(length)
@@ -161,7 +161,7 @@ function asDoubles(column: Column, ofNull: number): Float64Array {
   } else if (values instanceof BigInt64Array) {
     const words = wordsOf(values)
     for (let row = 0; row < length; row++) doubles[row] = words[2 * row + 1] * 2 ** 32 + (words[2 * row] >>> 0)
-  } else doubles.set(values)
+  } else if (column.layout === 'fixed') doubles.set(values)
   if (valid !== null) for (let row = 0; row < length; row++) if (valid[row] === 0) doubles[row] = ofNull
   return doubles
 }
