@@ -50,6 +50,7 @@ export async function inferIntervals(
   run: Run,
   table: Snapshot,
   given: NamedColumns & { readonly keys: readonly string[] },
+  notes: string[] = [],
 ): Promise<Scd2Spec | undefined> {
   const definition = readDefinition(table)
   const defined = definition && specFrom(definedOptions(table, definition))
@@ -57,7 +58,7 @@ export async function inferIntervals(
     (['validFrom', 'validTo'] as const).every((option) => isAmong(given[option] ?? spec[option], [spec[option]]))
   if (defined?.kind === 'scd2' && isAsDefined(defined)) return defined
   const roles = guessRoles(table.fields, given)
-  return roles.interval && parseScd2(await intervalOptions(run, table, roles, roles.interval, given.keys, []))
+  return roles.interval && parseScd2(await intervalOptions(run, table, roles, roles.interval, given.keys, notes))
 }
 
 async function fromDefinition(
