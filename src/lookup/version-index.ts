@@ -24,6 +24,8 @@ export const NO_MATCH = -1
 export const SEVERAL_MATCHES = -2
 
 const MOST_SORTED_BY_INSERTION = 16
+const FETCHED_ROWS = 256
+const SINK = new Float64Array(1)
 
 export class VersionIndex {
   /** By key, and then by start, so that one search stays within a few cache lines. */
@@ -139,6 +141,7 @@ function lastStarted(
 ): { found: Indices; isSure: Uint8Array } {
   const [found, isSure] = [new Int32Array(keyOf.length), new Uint8Array(keyOf.length)]
   for (let row = 0; row < keyOf.length; row++) {
+    if (row % FETCHED_ROWS === 0) fetchBounds(bounds, starts, keyOf.subarray(row, row + FETCHED_ROWS))
     const key = keyOf[row]
     if (key < 0) continue
     const time = times[row]
@@ -150,6 +153,16 @@ function lastStarted(
     isSure[row] = Number(bounds[2 * at] < time) & Number(time < bounds[2 * at + 1])
   }
   return { found, isSure }
+}
+
+/** Prefetches the first and the last version of these keys. Independent loads overlap, and those of a search do not. */
+function fetchBounds(bounds: Float64Array, starts: Int32Array, keys: Indices): void {
+  let seen = 0
+  for (let i = 0; i < keys.length; i++) if (keys[i] >= 0) seen += starts[keys[i]]
+  for (let i = 0; i < keys.length; i++)
+    if (keys[i] >= 0) seen += bounds[2 * starts[keys[i]]] + bounds[2 * starts[keys[i] + 1] - 1]
+  // Else the compiler would drop the loads.
+  SINK[0] = seen
 }
 
 /** Each value's nearest double. NaN, which sorts last, is infinite. Text has none, so all of it ties. */

@@ -50,6 +50,24 @@ describe('versions', () => {
     ])
   })
 
+  test('firstFrom, deletedFlag and nullKeys make more rows match', async () => {
+    const scd2 = { ...HISTORY, firstFrom: '1900-01-01', deletedFlag: 'gone', nullKeys: true }
+    const { find, lines } = await withDimension(
+      { 'f.csv': FACTS, 'changes.csv': `${CHANGES};,Nowhere,2026-01-01,U` },
+      { scd2 },
+    )
+    const found = await find('f.csv', { otherwise: 'default', select: ['city', 'gone'] })
+    expect(found).toEqual(['1 Oslo', '2 Rome', '3 Bern', '4 Bern', '5 Oslo', '6 Nowhere', '7 null', '8 null'])
+    expect(await lines('t', ['gone', 'n'])).toContain('true 4')
+  })
+
+  test('closed intervals of seconds cover the fractions of their last second', async () => {
+    const changes = 'id,city,day,op;1,Oslo,2026-01-01 00:00:00,U;1,Rome,2026-02-01 00:00:00,U'
+    const scd2 = { ...HISTORY, intervals: 'closed', intervalUnit: 'second' }
+    const { find } = await withDimension({ 'f.csv': FACTS, 'changes.csv': changes }, { scd2 })
+    expect(await find('f.csv', {}, { where: 'n < 3' })).toEqual(['1 Oslo', '2 Rome'])
+  })
+
   test('an SCD1 table gives its row at any time', async () => {
     const { find } = await withDimension({ 'f.csv': 'n,customer,at;1,1,2020-01-01' }, { scd1: HISTORY })
     expect(await find('f.csv')).toEqual(['1 Rome'])
@@ -69,6 +87,52 @@ describe('versions', () => {
     await expect(find('f.csv', { otherwise: 'default' })).rejects.toMatchObject({ ...refusal, line: 3 })
     await expect(find('f.csv', { validAt: undefined })).rejects.toMatchObject({ ...refusal, line: 2 })
     expect(await find('f.csv', {}, { where: 'n = 1' })).toEqual(['1 Oslo'])
+  })
+})
+
+describe('a table without a definition', () => {
+  async function foreign(columns: string, values: string) {
+    const { at, table, lines } = withFiles({})
+    await sql(
+      `CREATE TABLE delta.\`${at('d')}\` (id INT, city STRING${columns}); INSERT INTO delta.\`${at('d')}\` VALUES ${values}`,
+    )
+    return async (more: object) => {
+      const lookup = [{ table: at('d'), on: ['id'], select: ['city'], otherwise: 'default', ...more }]
+      const { warnings } = await table.write(Source.from([{ id: 1 }], { lookup }), {
+        mode: 'overwrite',
+        onWarning: () => {},
+      })
+      return [...(await lines('t', ['city'])), ...warnings.map(({ code }) => code)]
+    }
+  }
+  const lastDay = { validAt: "TIMESTAMP '2026-01-31 12:00:00'" }
+  const closed = (id: number) =>
+    `(${id}, 'Oslo', '2026-01-01', '2026-01-31'), (${id}, 'Rome', '2026-02-01', '9999-12-31')`
+
+  test('shows its closed intervals and its open end in its rows', async () => {
+    const find = await foreign(', dbt_valid_from DATE, dbt_valid_to DATE', [1, 2, 3].map(closed).join())
+    expect([await find(lastDay), await find({})]).toEqual([['Oslo'], ['Rome']])
+  })
+
+  test('gets a warning where too few rows show them, until "intervals" settles it', async () => {
+    const find = await foreign(', a DATE, b DATE', closed(1))
+    const named = { ...lastDay, validFrom: 'a', validTo: 'b' }
+    expect(await find(named)).toEqual(['Oslo', 'AMBIGUOUS_INPUT'])
+    expect(await find({ ...named, intervals: 'closed' })).toEqual(['Oslo'])
+    expect(await find({ ...named, intervals: 'half-open' })).toEqual(['null'])
+    await expect(find(lastDay)).rejects.toMatchObject({
+      code: 'INVALID_OPTION',
+      hint: expect.stringContaining('"validFrom"'),
+    })
+    await expect(find({})).rejects.toMatchObject({
+      code: 'MULTIPLE_MATCHES',
+      hint: expect.stringContaining('"validFrom"'),
+    })
+  })
+
+  test('has no versions for its start and end alone', async () => {
+    const find = await foreign(', start_date DATE, end_date DATE', "(1, 'Oslo', '2025-01-01', '2025-06-30')")
+    expect([await find({}), await find(lastDay)]).toEqual([['Oslo'], ['null']])
   })
 })
 
@@ -173,7 +237,8 @@ describe('columns', () => {
     [{ select: { n: 'city' } }, 'AMBIGUOUS_COLUMN', /already has a column "n"/],
     [{ select: ['*'] }, 'INVALID_SPEC', /takes no "\*"/],
     [{ validAt: 'n' }, 'TYPE_MISMATCH', /which are DATE/],
-    [{ validTo: 'valid_from' }, 'INVALID_OPTION', /validTo/],
+    [{ validTo: 'until' }, 'UNKNOWN_COLUMN', /validTo/],
+    [{ intervals: 'closed' }, 'INVALID_OPTION', /are half-open/],
     [{ default: { ctiy: 1 } }, 'INVALID_OPTION', /does not select/],
     [{ default: { city: 1 }, otherwise: 'fail' }, 'INVALID_OPTION', /exclude each other/],
     [{ otherwise: 'quarantine' }, 'INVALID_OPTION', /no quarantine/],

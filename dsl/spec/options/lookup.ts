@@ -20,10 +20,12 @@ export interface LookupInput {
   readonly otherwise?: 'fail' | 'default' | 'quarantine'
   /** What a row without a match gets. Selected columns that it does not name are null. */
   readonly default?: Selection
-  /** For a table that keeps no SCD definition: the column in which a version starts. `valid_from` by default. */
+  /** For a table that keeps no SCD definition: the column in which a version starts, if its name does not tell. */
   readonly validFrom?: string
-  /** For a table that keeps no SCD definition: the column in which a version ends. `valid_to` by default. */
+  /** For a table that keeps no SCD definition: the column in which a version ends, if its name does not tell. */
   readonly validTo?: string
+  /** For a table that keeps no SCD definition: whether a version still holds at its end. By default, told from the rows. */
+  readonly intervals?: 'half-open' | 'closed'
 }
 
 export const LOOKUP_OPTIONS = {
@@ -40,6 +42,12 @@ export const LOOKUP_OPTIONS = {
   default: { type: 'selection', about: 'What a row without a match gets', otherwise: 'nulls' },
   validFrom: { type: 'word', about: 'The column in which a version starts', otherwise: "the table's own" },
   validTo: { type: 'word', about: 'The column in which a version ends', otherwise: "the table's own" },
+  intervals: {
+    type: 'choice',
+    choices: { 'half-open': 'where the next begins', closed: 'one unit before that' },
+    about: 'Where a version ends',
+    otherwise: "the table's own",
+  },
 } as const satisfies OptionTableOf<Omit<LookupInput, 'table'> & { readonly table: string }>
 
 export interface NamedValue {
