@@ -4,8 +4,12 @@ import { copyOver, sharedLength } from './memory'
 import { writeVarint } from './runs'
 
 const BLOCK_BYTES: usize = 65_536
+/** A block must shrink by one part in this many. */
+const LEAST_GAIN: usize = 12
+const BLOCKS_UNTRIED = 15
 const HASH_BITS = 14
-/** For each hash of four bytes, where in the block they last were. */
+const SPREAD: u64 = (u64(0x9e3779b9) << 32) | 0x7f4a7c15
+/** For each hash of five bytes, where in the block they last were. */
 const LAST_SEEN = memory.data(2 << HASH_BITS, 16)
 /** A tag holds the length of a literal up to this, and beyond it the size of the length. */
 const SHORT_LITERAL: u32 = 60
@@ -53,17 +57,30 @@ export function repeatBack(to: usize, distance: usize, length: usize): void {
   else for (let at: usize = 0; at < length; at++) store<u8>(to + at, load<u8>(from + at))
 }
 
-/** Into at most `32 + size + size / 6` bytes. Gives the size. */
+/**
+ * Into at most `32 + size + size / 6` bytes. Gives the size. After a block that hardly shrinks, the next few are not
+ * tried, which also makes them quick to read.
+ */
 export function compress(from: usize, size: usize, to: usize): usize {
   let out = writeVarint(u32(size), to)
+  let untried = 0
   for (let done: usize = 0; done < size; done += BLOCK_BYTES) {
-    out = compressBlock(from + done, min(BLOCK_BYTES, size - done), out)
+    const length = min(BLOCK_BYTES, size - done)
+    const start = out
+    out = untried > 0 ? writeLiteral(from + done, length, out) : compressBlock(from + done, length, out)
+    if (untried > 0) untried--
+    else if (out - start > length - length / LEAST_GAIN) untried = BLOCKS_UNTRIED
   }
   return out - to
 }
 
-function slotOf(word: u32): usize {
-  return LAST_SEEN + (usize((word * 0x1e35a7bd) >> (32 - HASH_BITS)) << 1)
+/** A copy of four bytes would save next to nothing, and digits and hashes are full of them by chance. */
+function fiveBytesAt(at: usize): u64 {
+  return load<u64>(at) << 24
+}
+
+function slotOf(word: u64): usize {
+  return LAST_SEEN + (usize((word * SPREAD) >> (64 - HASH_BITS)) << 1)
 }
 
 function compressBlock(from: usize, size: usize, to: usize): usize {
@@ -71,11 +88,11 @@ function compressBlock(from: usize, size: usize, to: usize): usize {
   let out = to
   let unwritten = from
   memory.fill(LAST_SEEN, 0, 2 << HASH_BITS)
-  for (let at = from + 1; at + 4 <= end; ) {
-    const word = load<u32>(at)
+  for (let at = from + 1; at + 5 <= end; ) {
+    const word = fiveBytesAt(at)
     const earlier = from + load<u16>(slotOf(word))
     store<u16>(slotOf(word), at - from)
-    if (load<u32>(earlier) !== word) {
+    if (fiveBytesAt(earlier) !== word) {
       // The longer nothing has matched, the wider the steps.
       at += 1 + ((at - unwritten) >> 5)
       continue
@@ -85,7 +102,7 @@ function compressBlock(from: usize, size: usize, to: usize): usize {
     out = writeCopies(at - earlier, length, out)
     at += length
     unwritten = at
-    store<u16>(slotOf(load<u32>(at - 1)), at - 1 - from)
+    store<u16>(slotOf(fiveBytesAt(at - 1)), at - 1 - from)
   }
   return end > unwritten ? writeLiteral(unwritten, end - unwritten, out) : out
 }

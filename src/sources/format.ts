@@ -14,7 +14,10 @@ import type { Findings } from './findings.js'
 import type { WantedColumns } from './wanted.js'
 
 export interface SourceFile extends FileInfo {
-  /** The content from its start, unpacked if it is compressed. May be called again. */
+  /**
+   * The content from its start, unpacked if it is compressed. May be called again. A later chunk that fills its buffer is
+   * the caller's to free.
+   */
   stream(): AsyncIterable<Uint8Array>
   /** The bytes as they are stored. */
   read(range?: ByteRange): Promise<Uint8Array>
@@ -57,6 +60,7 @@ export interface FileBatch extends Batch {
 interface FileReader extends Settled {
   /** Batches of bounded size with exactly `fields` and `hidden`. May be called again. */
   read(file: SourceFile): AsyncIterable<FileBatch>
+  close?(): Promise<void>
 }
 
 export interface Format<Schema extends z.ZodObject = z.ZodObject> {

@@ -2,9 +2,12 @@
  * Lends a task's input to a worker through shared memory. A plain message would copy it twice, into fresh memory
  * that the collector frees late. Here it is copied once, into one of a few areas that are used again and again.
  */
-import { bytesOf } from '../../columns/bytes.js'
+import { bytesOf, copyShared } from '../../columns/bytes.js'
 
 type ViewConstructor = new (buffer: SharedArrayBuffer, offset: number, length: number) => Uint8Array
+
+/** Gives the same plain data, with its typed arrays in shared memory. */
+export type Share = <Data>(data: Data) => Data
 
 const ALIGNMENT = 16
 /** Areas that have been idle for so long are given up. */
@@ -31,7 +34,7 @@ export class Lender {
   constructor(private readonly mostLoans: number) {}
 
   /** Waits its turn. What `share` gives is valid until `work` ends. */
-  async lend<Result>(work: (share: <Data>(data: Data) => Data) => Promise<Result>): Promise<Result> {
+  async lend<Result>(work: (share: Share) => Promise<Result>): Promise<Result> {
     if (this.#loans < this.mostLoans) this.#loans++
     else await new Promise<void>((resolve) => this.#waiting.push(resolve))
     let area: SharedArrayBuffer | undefined
@@ -73,8 +76,7 @@ function copyInto(area: SharedArrayBuffer, data: unknown): unknown {
   return mapViews(data, (view) => {
     const View = (view instanceof Uint8Array ? Uint8Array : (view as object).constructor) as ViewConstructor
     const shared = new View(area, at, view.length)
-    // V8's `set` copies to shared memory a word at a time, and often a byte at a time. `fill` is a plain memcpy.
-    if (view.length > 0) Buffer.from(area, at, view.byteLength).fill(bytesOf(view))
+    copyShared(bytesOf(view), bytesOf(shared))
     at += padded(view.byteLength)
     return shared
   })

@@ -10,10 +10,10 @@ import type { Tinypool } from 'tinypool'
 import { internalError, LakemergeError, messageOf } from '../../../dsl/errors.js'
 import { outOfMemory } from '../../../dsl/limits.js'
 import { type Column, columnBytes } from '../../columns/column.js'
-import { concat, trimmed } from '../../columns/take.js'
+import { concat, narrowed } from '../../columns/take.js'
 import type { LoadedChunk } from '../format/footer.js'
 import { codecsOf, type Stored } from '../format/stored.js'
-import { Lender } from './lending.js'
+import { Lender, type Share } from './lending.js'
 import { buffersIn, CHUNK_TASKS, perform, type Task, type TaskOutcome, type TaskSet } from './tasks.js'
 
 /** Only the installed package has this file. From the sources, or in a user's bundle, all work is done on this thread. */
@@ -98,23 +98,24 @@ type TaskRunner<Tasks extends TaskSet> = <Name extends keyof Tasks & string>(
 /** The buffers of a task's result are transferred, so it must not give one that it keeps. */
 export function taskRunner<Tasks extends TaskSet>(tasks: Tasks): TaskRunner<Tasks> {
   return (name, args, options) => {
-    const start = (given: readonly unknown[]): Promise<never> =>
-      run(tasks, { name, args: given, codecs: options.codecs }, options) as Promise<never>
-    if (!options.isLent || options.bytes < FEWEST_BYTES_TO_SEND) return start(args)
-    return lender.lend((share) => start(pool === undefined ? args : share(args)))
+    const task = { name, args, codecs: options.codecs }
+    const isLent = options.isLent && options.bytes >= FEWEST_BYTES_TO_SEND
+    return (
+      isLent ? lender.lend((share) => run(tasks, task, options, share)) : run(tasks, task, options)
+    ) as Promise<never>
   }
 }
 
 export const runTask = taskRunner(CHUNK_TASKS)
 
-async function run(tasks: TaskSet, task: Task, { bytes, transferred }: TaskOptions): Promise<unknown> {
+async function run(tasks: TaskSet, task: Task, { bytes, transferred }: TaskOptions, share?: Share): Promise<unknown> {
   const isLarge = bytes >= FEWEST_BYTES_TO_SEND
   if (isLarge) bytesSoFar += bytes
   startIfWorthwhile(bytesSoFar)
   if (isLarge && pool === undefined) await takeTurn()
   const workers = isLarge ? pool : undefined
   const outcome: TaskOutcome = workers
-    ? await workers.run(task, { transferList: [...buffersIn(transferred)] }).catch(workerFailed)
+    ? await workers.run(share?.(task) ?? task, { transferList: [...buffersIn(transferred)] }).catch(workerFailed)
     : await perform(tasks, task)
   if ('value' in outcome) return outcome.value
   if (outcome.known === undefined) throw new Error(outcome.message)
@@ -133,5 +134,9 @@ export function encodeOnPool(stored: Stored, column: Column | readonly Column[])
   const bytes = parts.reduce((sum, part) => sum + columnBytes(part), 0)
   const rows = parts.reduce((sum, part) => sum + part.length, 0)
   const sent = rows < FEWEST_ROWS_APART * parts.length ? [concat(parts)] : parts
-  return runTask('encodeColumn', [stored, ...sent.map(trimmed)], { bytes, isLent: true, codecs: codecsOf(stored) })
+  return runTask('encodeColumn', [stored, ...sent.map((part) => narrowed(part))], {
+    bytes,
+    isLent: true,
+    codecs: codecsOf(stored),
+  })
 }

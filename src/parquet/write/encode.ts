@@ -107,8 +107,7 @@ export const encodeCells: LeafWork<LoadedChunk> = (space, leaf, cells, levels) =
     pages.data({
       valueCount: inPage.count,
       nullCount,
-      rowCount:
-        repetitions?.subarray(start, end).reduce((rows, level) => rows + Number(level === 0), 0) ?? inPage.count,
+      rowCount: repetitions ? countZeros(space, repetitions.subarray(start, end)) : inPage.count,
       encoding,
       ...levelsOfPage(space, levels ?? { maxDefinition: Number(leaf.optional), maxRepetition: 0 }, start, inPage),
       values: dictionary
@@ -143,6 +142,10 @@ export const encodeCells: LeafWork<LoadedChunk> = (space, leaf, cells, levels) =
     },
     bytes: pages.bytes(),
   }
+}
+
+function countZeros(space: Workspace, levels: Int32Array): number {
+  return space.briefly(() => levels.length - countFilled(space, putList(space, levels)))
 }
 
 /** Its size is the nearest power of two, since Arrow's reader takes no other. */

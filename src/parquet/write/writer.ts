@@ -67,8 +67,9 @@ export class ParquetWriter {
   #held: Batch[] = []
   #heldRows = 0
   #heldBytes = 0
-  /** The last row group, which is encoded while the caller gathers the next. */
+  /** The last two row groups, which are encoded while the caller gathers the next. */
   #encoding: Promise<void> = Promise.resolve()
+  #nearlyEncoded: Promise<unknown> = Promise.resolve()
   #bytesEncoding = 0
   #shrinkage = 1
 
@@ -138,24 +139,33 @@ export class ParquetWriter {
     if (this.#output.size === 0) await this.#output.write(MAGIC)
   }
 
+  /** The next group is begun while the last columns of this one are encoded, so that no core waits for them. */
   async #flush(): Promise<void> {
     if (this.#heldRows === 0) return
-    await this.#encoding
-    const [batches, rowCount, bytes, sizeBefore] = [this.#held, this.#heldRows, this.#heldBytes, this.#output.size]
+    await this.#nearlyEncoded
+    const [batches, rowCount, bytes, before] = [this.#held, this.#heldRows, this.#heldBytes, this.#encoding]
     this.#held = []
     this.#heldRows = 0
     this.#heldBytes = 0
-    this.#bytesEncoding = bytes
-    this.#encoding = this.#addGroup(rowCount, (stored, position) =>
-      encodeOnPool(
+    this.#bytesEncoding += bytes
+    const encoded = this.#columns.map((stored) => {
+      const position = this.#positions.get(stored.name) ?? -1
+      return encodeOnPool(
         stored,
         batches.map(({ columns }) => columns[position]),
-      ),
-    ).then(() => {
-      this.#bytesEncoding = 0
-      this.#shrinkage = (this.#output.size - sizeBefore) / Math.max(1, bytes)
+      )
     })
-    this.#encoding.catch(() => {})
+    const settled = Promise.allSettled(encoded)
+    this.#encoding = before
+      .then(async () => {
+        const sizeBefore = this.#output.size
+        await this.#addGroup(rowCount, (stored) => encoded[this.#columns.indexOf(stored)])
+        this.#bytesEncoding -= bytes
+        this.#shrinkage = (this.#output.size - sizeBefore) / Math.max(1, bytes)
+      })
+      .finally(() => settled)
+    this.#nearlyEncoded = Promise.all([before, encoded.at(-2 * LANES - 1)])
+    for (const each of [this.#encoding, this.#nearlyEncoded]) each.catch(() => {})
   }
 
   async #addGroup(

@@ -10,6 +10,7 @@
  *
  * So the kernels decide nothing: every fault, warning and guess comes from the general reader.
  */
+import { release } from '../../columns/bytes.js'
 import { LANES } from '../../parquet/workers/pool.js'
 import type { Run } from '../../run/run.js'
 import { mapAhead } from '../../storage/concurrent.js'
@@ -45,16 +46,28 @@ export function sizeOf(text: TextRange): number {
   return text.reduce((sum, piece) => sum + piece.length, 0)
 }
 
-/** A failure to read comes after all the text before it, as it would without reading ahead. */
+/**
+ * A range's text is valid until the next is asked for. A failure to read comes after all the text before it, as it
+ * would without reading ahead.
+ */
 export async function* scannedRanges<Scan>(
   chunks: AsyncIterable<Buffer>,
   { memoryLimit }: Run,
   scanner: RangeScanner<Scan>,
 ): AsyncGenerator<ScannedRange<Scan>> {
   const failures: unknown[] = []
+  // Left to the collector, the chunks of a large file would make it run several times a second.
+  const owned = new WeakSet<ArrayBufferLike>()
+  const isSpent = ({ buffer, byteOffset, length }: Buffer): boolean =>
+    owned.has(buffer) && byteOffset + length === buffer.byteLength
   async function* untilFailure(): AsyncGenerator<Buffer> {
     try {
-      yield* chunks
+      let isFirst = true
+      for await (const chunk of chunks) {
+        if (!isFirst && chunk.length === chunk.buffer.byteLength) owned.add(chunk.buffer)
+        isFirst = false
+        yield chunk
+      }
     } catch (error) {
       failures.push(error)
     }
@@ -70,7 +83,10 @@ export async function* scannedRanges<Scan>(
     if (head !== undefined) yield { text: head, scan: undefined, next: undefined }
     let last: Omit<ScannedRange<Scan>, 'next'> | undefined
     for await (const range of mapAhead(ranges, RANGES_AHEAD, scanned)) {
-      if (last !== undefined) yield { ...last, next: range.scan }
+      if (last !== undefined) {
+        yield { ...last, next: range.scan }
+        release(last.text.filter(isSpent).map(({ buffer }) => buffer as ArrayBuffer))
+      }
       last = range
     }
     if (last !== undefined) yield { ...last, next: undefined }

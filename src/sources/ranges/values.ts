@@ -1,5 +1,6 @@
 /** Cells of text as a column of values, by the kernels. kernels/text/values.ts explains cells, and what is shown. */
 import { type DataType, isFloating, isNumeric, STRING } from '../../../dsl/types.js'
+import { copyShared } from '../../columns/bytes.js'
 import {
   allocateValues,
   type BytesColumn,
@@ -53,7 +54,7 @@ export function putText(space: Workspace, pieces: readonly Uint8Array[]): Area {
   const text = { at: space.allocate(size), size }
   let at = 0
   for (const piece of pieces) {
-    space.view(text).set(piece, at)
+    copyShared(piece, space.view({ at: text.at + at, size: piece.length }))
     at += piece.length
   }
   return text

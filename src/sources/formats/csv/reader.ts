@@ -4,9 +4,10 @@
  */
 
 import { type Field, field, findField, STRING } from '../../../../dsl/types.js'
-import { type Column, columnBytes, nullColumn } from '../../../columns/column.js'
+import { type Column, nullColumn } from '../../../columns/column.js'
 import { writtenName } from '../../../evaluate/bound.js'
 import { memoryFor } from '../../../run/memory.js'
+import { mapAhead } from '../../../storage/concurrent.js'
 import { checkNames, schemaMismatch } from '../../conform.js'
 import type { FileBatch, ReadContext, Settled, SourceFile } from '../../format.js'
 import { omitting } from '../../omitted.js'
@@ -16,12 +17,14 @@ import { textReader } from '../../ranges/values.js'
 import { FaultPolicy, FileFaults, faultsError, misfitFault } from '../../records/faults.js'
 import { utf8Chunks } from '../../text/decode.js'
 import { Replay } from '../../text/replay.js'
+import type { ColumnReading } from '../../text/settle.js'
 import { Spelling } from '../../text/spelling.js'
 import { markShown, type Surroundings } from '../../text/style.js'
 import { MERGE_HINT } from '../../typed-format.js'
 import { CsvCells } from './cells.js'
-import { CsvColumn, type ProvisionalColumn } from './column.js'
+import { CsvColumn } from './column.js'
 import { dataRuns } from './data-runs.js'
+import { KeptRuns, type RunColumns } from './kept-runs.js'
 import { type CsvLayout, layoutOf } from './layout.js'
 import type { CsvOptions } from './options.js'
 import { recordFaults } from './record-faults.js'
@@ -35,11 +38,10 @@ interface SurveyedFile {
   kept: KeptRun[] | undefined
 }
 
-/** The arrays go by position. */
 interface KeptRun {
-  readonly lines: Float64Array
-  readonly attempts: readonly (ProvisionalColumn | undefined)[]
-  readonly texts: readonly (Column | undefined)[]
+  /** By position, how the cells were read. Undefined where that does not matter, as all are null. */
+  readonly readings: readonly (ColumnReading | undefined)[]
+  columns(): Promise<RunColumns>
 }
 
 /** The cells as written, of the columns that are used as text and may get another type. */
@@ -56,7 +58,7 @@ export class CsvReader {
   /** By lower-case name. */
   readonly #columns = new Map<string, CsvColumn>()
   readonly #files = new Map<string, SurveyedFile>()
-  #bytesFree: number
+  readonly #kept: KeptRuns
   #hasRows = false
   #data: readonly Field[] = []
   #fields: readonly Field[] = []
@@ -75,7 +77,7 @@ export class CsvReader {
     this.#context = { ...context, schema: schema && this.#policy.dataFields(schema) }
     this.#spelling = new Spelling(options, run.timeZone)
     const budget = memoryFor(run, 'source')
-    this.#bytesFree = totalBytes <= budget ? budget : 0
+    this.#kept = new KeptRuns(totalBytes <= budget ? budget : 0)
     for (const { name } of this.#context.schema ?? []) this.#addColumn(name)
   }
 
@@ -90,7 +92,7 @@ export class CsvReader {
       const wanted = (): CellsWanted[] => surveyed.columns.map((column) => column?.wanted ?? {})
       for await (const cells of dataRuns(text.forTheLastTime(), layout, location, this.#context, wanted)) {
         this.#hasRows ||= cells.rows > 0
-        this.#surveyRun(cells, surveyed, location)
+        await this.#surveyRun(cells, surveyed, location)
       }
       this.#files.set(location, surveyed)
     } finally {
@@ -127,9 +129,12 @@ export class CsvReader {
     const present = new Set(surveyed.columns)
     const all = this.#context.input.omissions ? [...this.#columns.values()] : []
     const lacking = all.filter((column) => !present.has(column)).map(({ name }) => name)
-    const confirmed = this.#confirmed(surveyed)
-    if (confirmed !== undefined) {
-      for (const batch of confirmed) yield omitting(await faults.finish(batch, batch.lines, () => ''), lacking)
+    const { kept, columns } = surveyed
+    const isRight = ({ readings }: KeptRun): boolean =>
+      readings.every((each, i) => !each || columns[i]?.isSettledAs(each))
+    if (kept?.every(isRight)) {
+      for await (const batch of this.#keptBatches(kept, columns))
+        yield omitting(await faults.finish(batch, batch.lines, () => ''), lacking)
       return
     }
     surveyed.kept = undefined
@@ -143,6 +148,11 @@ export class CsvReader {
       const batch = await faults.finish(run, run.lines, (row) => cells.record(row))
       yield omitting(batch, lacking)
     }
+  }
+
+  close(): Promise<void> {
+    for (const surveyed of this.#files.values()) surveyed.kept = undefined
+    return this.#kept.close()
   }
 
   #addColumn(name: string): CsvColumn {
@@ -190,29 +200,29 @@ export class CsvReader {
     return faults.length > 0
   }
 
-  #surveyRun(cells: CsvRun, surveyed: SurveyedFile, file: string): void {
+  async #surveyRun(cells: CsvRun, surveyed: SurveyedFile, file: string): Promise<void> {
     const { layout, columns } = surveyed
     const hasFaults = cells instanceof CsvCells && this.#surveyFaults(cells, layout, file)
     const rescues = this.#policy.rescuedName !== undefined && columns.includes(undefined)
-    if (hasFaults || rescues || this.#bytesFree <= 0) surveyed.kept = undefined
+    if (hasFaults || rescues || !this.#kept.hasRoom) surveyed.kept = undefined
     const attempts = columns.map((column, position) => column?.survey(cells, position, surveyed.kept !== undefined))
     if (attempts.some((attempt, position) => columns[position] && !attempt)) surveyed.kept = undefined
     if (surveyed.kept === undefined) return
-    const [lines, texts] = [cells.allLines(), textsOf(cells, columns)]
-    surveyed.kept.push({ lines, attempts, texts })
-    this.#bytesFree -= lines.byteLength
-    for (const text of texts) this.#bytesFree -= text ? columnBytes(text) : 0
-    for (const attempt of attempts) this.#bytesFree -= attempt ? columnBytes(attempt.column) : 0
+    const readings = attempts.map((each) => (each?.column.valid?.includes(1) === false ? undefined : each?.reading))
+    const run = {
+      lines: cells.allLines(),
+      values: attempts.map((each) => each?.column),
+      texts: textsOf(cells, columns),
+    }
+    const hasKeys = columns.some((column) => column?.input.role === 'key')
+    surveyed.kept.push({ readings, columns: await this.#kept.keep(run, hasKeys) })
   }
 
-  #confirmed({ kept, columns }: SurveyedFile): Required<FileBatch>[] | undefined {
-    const batches: Required<FileBatch>[] = []
-    for (const { lines, attempts, texts } of kept ?? []) {
-      const values = attempts.map((attempt, position) => attempt && columns[position]?.confirm(attempt))
-      if (values.some((column, position) => columns[position] && !column)) return undefined
-      batches.push(this.#batchOf(columns, values, texts, lines))
+  async *#keptBatches(kept: readonly KeptRun[], columns: SurveyedFile['columns']): AsyncGenerator<Required<FileBatch>> {
+    for await (const { readings, run } of mapAhead(kept, 2, async (each) => ({ ...each, run: await each.columns() }))) {
+      const values = columns.map((column, i) => (readings[i] ? column?.confirmed(run.values[i] as Column) : undefined))
+      yield this.#batchOf(columns, values, run.texts, run.lines)
     }
-    return kept && batches
   }
 
   #readFaults(cells: CsvCells, layout: CsvLayout, faults: FileFaults, file: string): void {
