@@ -54,6 +54,12 @@ export function release(buffers: Iterable<ArrayBuffer>): void {
   closedPort.postMessage(undefined, [...buffers])
 }
 
+/** Between arrays of one length. To or from shared memory `set` goes a word or even a byte at a time, and `fill` does not. */
+export function copyShared(from: Uint8Array, to: Uint8Array): void {
+  if (from.length < 1024) to.set(from)
+  else Buffer.from(to.buffer, to.byteOffset, to.length).fill(from)
+}
+
 /** The parts end to end, in a buffer of their own. */
 export function joinBytes(parts: readonly Uint8Array[]): Uint8Array {
   const joined = new Uint8Array(Buffer.allocUnsafeSlow(parts.reduce((sum, part) => sum + part.length, 0)).buffer)

@@ -60,6 +60,10 @@ export class BatchStore {
     return entry
   }
 
+  isSpilled(id: number): boolean {
+    return !('columns' in this.#entries[id])
+  }
+
   async get(id: number): Promise<Batch> {
     const entry = this.#entries[id]
     if ('columns' in entry) return entry

@@ -1,7 +1,7 @@
 /** The kernels and their memory. Each task takes areas of it in turn, and gives all back when it ends. */
 import { limitExceeded } from '../../../dsl/limits.js'
 import { loadPart } from '../../../dsl/load-part.js'
-import { bytesOf, joinBytes } from '../../columns/bytes.js'
+import { bytesOf, copyShared, joinBytes } from '../../columns/bytes.js'
 import { BINARY, type Kernels } from '../kernels.generated.js'
 
 export type Address = number
@@ -87,7 +87,7 @@ export class Workspace {
 
   put(content: ArrayBufferView): Area {
     const at = this.allocate(content.byteLength)
-    this.#bytes.set(bytesOf(content), at)
+    copyShared(bytesOf(content), this.view({ at, size: content.byteLength }))
     return { at, size: content.byteLength }
   }
 

@@ -97,6 +97,7 @@ export async function fileInput(
   const open: FileSet['open'] = async (some, isBare, through = run) => {
     const [given, wanted] = isBare ? [{ ...local, schema: undefined }, storedIn([])] : [local, ofInput]
     const source = await openFiles(through, paths, given, wanted, { dryRun: true, listed: { files: some, base } })
+    await source.close()
     hidden.push(...(source.hidden ?? []).filter(({ name }) => !findField(hidden, name)))
     return withoutRows(inFiles(source.fields), source.report())
   }
