@@ -84,7 +84,13 @@ export async function openFiles(
   progress.startPass()
   const fallback = inFiles(context.fallback).filter((each) => !sameName(each.name, METADATA.name))
   const reader = await format.open(files, options, { ...context, schema, fallback })
-  checkNothingHidden(partitions, reader.fields)
+  const close = async (): Promise<void> => reader.close?.()
+  try {
+    checkNothingHidden(partitions, reader.fields)
+  } catch (error) {
+    await close()
+    throw error
+  }
   // A hinted column that the job only tests may be missing, as the operation is in a full load before its changes.
   const lacked = fallback.filter(({ name }) => {
     const { isDeclared, isUsed, isKept } = context.input.child(name)
@@ -144,7 +150,7 @@ export async function openFiles(
   const hidden = hasMetadata ? [...(reader.hidden ?? []), METADATA] : reader.hidden
   const { canOmit, feed, isBlank, isHeaderOnly } = reader
   const forGuards = { files: found.map(({ location }) => location), divertMalformed: findings.divertMalformed }
-  return { fields, hidden, canOmit, feed, isBlank, isHeaderOnly, ...forGuards, batches, report, close: async () => {} }
+  return { fields, hidden, canOmit, feed, isBlank, isHeaderOnly, ...forGuards, batches, report, close }
 }
 
 /** A compressed file has bytes even if what was compressed had none. */

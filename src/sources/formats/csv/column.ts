@@ -12,14 +12,7 @@ import {
   TIMESTAMP,
   type Value,
 } from '../../../../dsl/types.js'
-import {
-  type BytesColumn,
-  type Column,
-  type FixedColumn,
-  layoutOf,
-  nullColumn,
-  strideOf,
-} from '../../../columns/column.js'
+import { type BytesColumn, type Column, type FixedColumn, layoutOf, strideOf } from '../../../columns/column.js'
 import { columnFrom } from '../../../columns/values.js'
 import { asBuffer } from '../../../storage/bytes.js'
 import type { InputColumn } from '../../input-column.js'
@@ -38,7 +31,8 @@ import { withHexDecoded } from './postgres-hex.js'
 import type { CsvRun } from './run.js'
 
 /** Cells that were read before the type was settled, in the way that then seemed right. */
-export interface ProvisionalColumn extends ColumnReading {
+interface ProvisionalColumn {
+  readonly reading: ColumnReading
   readonly column: Column
 }
 
@@ -117,7 +111,7 @@ export class CsvColumn {
       const column = this.#read(cells, position, texts, reading, () => {
         allFit = false
       })
-      if (sameReading(reading, this.#likelyReading())) return allFit ? { ...reading, column } : undefined
+      if (sameReading(reading, this.#likelyReading())) return allFit ? { reading, column } : undefined
     }
     return undefined
   }
@@ -148,10 +142,13 @@ export class CsvColumn {
     }
   }
 
-  /** The provisional values, if they were read as the type that was then settled. Else the file must be read again. */
-  confirm({ column, ...reading }: ProvisionalColumn): Column | undefined {
-    if (sameReading(reading, this.#settled)) return column
-    return column.valid?.includes(1) === false ? nullColumn(this.#settled.type, column.length) : undefined
+  /** Whether provisional values were read in the way that was then settled. If not, the file must be read again. */
+  isSettledAs(reading: ColumnReading): boolean {
+    return sameReading(reading, this.#settled)
+  }
+
+  confirmed(provisional: Column): Column {
+    return { ...provisional, type: this.#settled.type }
   }
 
   read(cells: CsvRun, position: number, onMisfit: MisfitListener): Column {

@@ -20,8 +20,13 @@ export const format: Format<typeof csvOptions> = {
   async open(files, options, context) {
     expectWork(totalSize(files))
     const reader = new CsvReader(options, context, totalSize(files))
-    for (const file of files)
-      await reader.survey(file).catch((error) => context.findings.skipOrThrow(file.location, error))
-    return { ...reader.settle(), read: (file) => reader.read(file) }
+    try {
+      for (const file of files)
+        await reader.survey(file).catch((error) => context.findings.skipOrThrow(file.location, error))
+      return { ...reader.settle(), read: (file) => reader.read(file), close: () => reader.close() }
+    } catch (error) {
+      await reader.close()
+      throw error
+    }
   },
 }
