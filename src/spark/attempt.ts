@@ -11,8 +11,10 @@ import type { Run } from '../run/run.js'
 import type { KeyReport } from '../table/plan.js'
 import { TableFile } from '../table/read/table-file.js'
 import type { Cluster } from './cluster.js'
+import { latestKeys } from './latest.js'
 import { hasClauses, mergeStatement, prepareMerge } from './merge.js'
 import { notOnSail, notOnSpark } from './refusals.js'
+import { withKeyNamed } from './result-text.js'
 import type { ClusterSource } from './source/open.js'
 import { expressionSql } from './sql.js'
 import type { StagedCommit, StagingTable } from './staging-table.js'
@@ -49,9 +51,16 @@ export async function runMerge(
   source: ClusterSource,
   job: Spec & { operation: MergeSpec },
 ): Promise<ClusterOutcome> {
-  const merge = prepareMerge(tx, source.described, job)
+  const merge = prepareMerge(tx, source, job)
   const stage = attempt.stage(tx.table)
-  if (hasClauses(merge)) await cluster.run([mergeStatement(await stage.open(attempt.files()), merge)])
+  const { latest } = merge.spec
+  try {
+    if (hasClauses(merge)) await cluster.run([mergeStatement(await stage.open(attempt.files()), merge)])
+  } catch (error) {
+    throw latest && !source.described.isBlank
+      ? withKeyNamed(error, latestKeys(latest, source.described.fields), tx.run.timeZone)
+      : error
+  }
   const staged = await stage.commit()
   const [inserted, updated, deleted] = ['Inserted', 'Updated', 'Deleted'].map((action) =>
     Number(

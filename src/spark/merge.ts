@@ -10,11 +10,12 @@ import { bindMerge, type MergeColumns } from '../merge/clauses.js'
 import { forBlankSource } from '../merge/plan.js'
 import { prepareTable } from '../merge/schema.js'
 import type { Environment } from '../run/run.js'
-import { checkNothingLost, type OpenSource } from '../table/open-source.js'
+import { checkNothingLost } from '../table/open-source.js'
 import { assigned, isComparable } from './convert.js'
+import { latestQuery } from './latest.js'
 import { notOnSpark } from './refusals.js'
-import { SOURCE } from './source/open.js'
-import { expressionSql, nameOf, type SparkStatement } from './sql.js'
+import { type ClusterSource, SOURCE } from './source/open.js'
+import { expressionSql, indent, nameOf, type SparkStatement } from './sql.js'
 
 type Change = Exclude<Clause, { action: 'delete' }>
 
@@ -22,15 +23,20 @@ interface Merge {
   readonly spec: MergeSpec
   readonly columns: MergeColumns
   readonly environment: Environment
+  /** The view of the source, or a query in brackets. */
+  readonly using: string
 }
 
 /** Creates or evolves the table on the transaction, and checks names and types as a local run does. */
-export function prepareMerge(tx: Transaction, source: OpenSource, job: Spec & { operation: MergeSpec }): Merge {
+export function prepareMerge(tx: Transaction, opened: ClusterSource, job: Spec & { operation: MergeSpec }): Merge {
+  const source = opened.described
   const spec = source.isBlank && tx.snapshot ? forBlankSource(job.operation) : job.operation
   const columns = prepareTable(tx, source.fields, { ...job, operation: spec })
   bindMerge(spec, columns, tx.run)
   if (spec.whenNotMatchedBySource.length > 0) checkNothingLost(source, 'whenNotMatchedBySource')
-  return { spec, columns, environment: tx.run }
+  const using =
+    spec.latest && !source.isBlank ? `(\n${indent(latestQuery(spec.latest, job.source, opened))}\n)` : SOURCE
+  return { spec, columns, environment: tx.run, using }
 }
 
 /** A source without rows or columns keeps only the NOT MATCHED BY SOURCE clauses, and a MERGE needs at least one. */
@@ -43,7 +49,7 @@ export function mergeStatement(table: string, merge: Merge): SparkStatement {
   const { spec, columns, environment } = merge
   const lines = [
     `MERGE ${hasEvolvedStruct(columns) ? 'WITH SCHEMA EVOLUTION ' : ''}INTO ${table} AS ${backquote(spec.targetAlias)}`,
-    `USING ${SOURCE} AS ${backquote(spec.sourceAlias)}`,
+    `USING ${merge.using} AS ${backquote(spec.sourceAlias)}`,
     `ON ${expressionSql(spec.on, environment)}`,
     ...clauseLines('MATCHED', spec.whenMatched, merge),
     ...clauseLines('NOT MATCHED', spec.whenNotMatched, merge),

@@ -34,3 +34,10 @@ export function describeKey(
     0,
   )
 }
+
+/** A check on the cluster gives its key as texts, and the rest of a sentence about it. Any other error stays as it is. */
+export function withKeyNamed(error: unknown, keys: readonly Field[], timeZone: string): unknown {
+  if (!(error instanceof LakemergeError) || !Array.isArray(error.key)) return error
+  const { text, key } = describeKey(error.key, keys, timeZone)
+  return new LakemergeError(error.code, `The key ${text} ${error.message}.`, { hint: error.hint, key })
+}

@@ -60,7 +60,7 @@ async function operationStatements(tx: Transaction, source: ClusterSource, spec:
     ...(options.txn && txnSettings(options.txn.appId, options.txn.version)),
   }
   if (operation.kind === 'merge') {
-    const merge = prepareMerge(tx, source.described, { ...spec, operation })
+    const merge = prepareMerge(tx, source, { ...spec, operation })
     const merging = hasClauses(merge)
       ? withSettings(commit, { note: 'The merge', ...mergeStatement(table, merge) })
       : []

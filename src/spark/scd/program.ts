@@ -17,6 +17,7 @@
 import { printText } from '../../../dsl/expression/print.js'
 import type { Value } from '../../../dsl/types.js'
 import { type ColumnSet, NO_COLUMNS } from '../../scd/define/column-set.js'
+import { keepsEarlierValues } from '../../scd/define/layout.js'
 import type { PreparedScd, ScdJob } from '../../scd/define/prepare.js'
 import { holdsStatesToUndo } from '../../scd/ledger/upgrade.js'
 import { checkSnapshotIsWhole } from '../../scd/match/batch-keys.js'
@@ -25,8 +26,7 @@ import { type Arrival, type ArrivingSnapshot, arrivalOf, surveyTime, timeOfBatch
 import { type UnrecordedPast, unrecordedPast } from '../../scd/read/unrecorded.js'
 import { SnapshotOrder } from '../../scd/recall/snapshot-order.js'
 import { joinLocation } from '../../storage/location.js'
-import { notOnSpark } from '../refusals.js'
-import type { ClusterSource } from '../source/open.js'
+import { type ClusterSource, checkOrder } from '../source/open.js'
 import { literalPath, type SparkStatement, Steps, view } from '../sql.js'
 import { addRows } from './fold/rows.js'
 import { addWalk } from './fold/steps.js'
@@ -115,7 +115,9 @@ export async function foldBatch(
     if (name !== undefined) {
       const steps = new Steps()
       const stored = entryColumns(terms, ledger.columns)
-      const values = assign(terms.values, (value, i) => respelled(stored[value], widths.get(layout.values[i])))
+      const values = assign(terms.state.slice(terms.keys.length), (value, i) =>
+        respelled(stored[value], widths.get(layout.state[terms.keys.length + i])),
+      )
       const entries = terms.ofKeysIn(steps.select('entries', { ...stored, ...values }, `FROM ${name}`), BATCH)
       await save(ENTRIES, 'Their entries in the ledger', steps.end(`SELECT * FROM ${entries}`))
       survey = await runner.surveyEntries()
@@ -127,7 +129,8 @@ export async function foldBatch(
     sets.lacked | sets.ignoresNull | sets.partial | survey.gaps | (spec.absent === 'keep' ? omitted : NO_COLUMNS),
   )
   // SCD1 then keeps earlier facts, in which it blanks any cell that is superseded.
-  const blanks = spec.kind === 'scd1' && (gaps !== NO_COLUMNS || order.all.some(({ scope }) => scope))
+  const blanks =
+    spec.kind === 'scd1' && (gaps !== NO_COLUMNS || keepsEarlierValues(layout) || order.all.some(({ scope }) => scope))
   terms = new Terms(layout, blanks ? sets.all : gaps)
   const snapshots = new Snapshots(terms, order, tx.run)
   if (snapshots.exist) await runner.run([snapshots.view()])
@@ -145,7 +148,8 @@ export async function foldBatch(
     : runner.run([view(ROWS, rows, 'Their new rows')]))
   const [changes, note] = [changesQuery(terms, ROWS, hasPast), 'The rows to insert, update and delete']
   await (hasPast ? save(CHANGES, note, changes) : runner.run([view(CHANGES, changes, note)]))
-  const keepsEntries = !arrival.isNow || arrival.snapshot !== undefined || ledger.isInUse
+  // Only the ledger has the start that `firstFrom` hides.
+  const keepsEntries = !arrival.isNow || arrival.snapshot !== undefined || ledger.isInUse || scd.tracking.showsFirstFrom
   if (keepsEntries) {
     const recording = {
       walk: STEPS,
@@ -210,10 +214,7 @@ async function readBatch(
 ): Promise<Pick<FoldedBatch, 'arrival' | 'past'>> {
   const { tx, layout } = scd
   const { spec, isSequenced } = layout
-  if (spec.duplicates !== 'error' && !source.isOrdered) {
-    const remedy = 'A cluster reads it in no fixed order. Add a column that breaks ties to sequenceBy.'
-    throw notOnSpark(`"duplicates: ${spec.duplicates}" with a source of several files or a table`, remedy)
-  }
+  checkOrder(source, spec.duplicates)
   const isSnapshot = spec.missing === 'delete'
   // The rows are counted on the cluster.
   if (isSnapshot) checkSnapshotIsWhole(spec, source.described, 1)
@@ -238,7 +239,6 @@ async function readBatch(
   return { arrival: { ...arrival, snapshot: { ...snapshot, after } }, past }
 }
 
-/** Every result has the column `key1`, which is never null. */
 function saving({ work, isSail }: ScdRunner, name: string, note: string, query: string): SparkStatement[] {
   const folder = joinLocation(work, name)
   const write = (rows: string): SparkStatement => ({
@@ -251,8 +251,10 @@ function saving({ work, isSail }: ScdRunner, name: string, note: string, query: 
   if (!isSail) return [write(query), read(name)]
   // Sail writes no file for an empty result, and so loses its columns. The join makes that one row of nulls.
   return [
-    write(`SELECT result.* FROM (SELECT 1 AS one) AS anchor LEFT JOIN (${query}) AS result ON one = 1`),
+    write(
+      `SELECT result.* FROM (SELECT 1 AS one) AS anchor LEFT JOIN (SELECT *, true AS in_${name} FROM (${query})) AS result ON one = 1`,
+    ),
     read(`${name}_saved`),
-    view(name, `SELECT * FROM ${name}_saved WHERE key1 IS NOT NULL`),
+    view(name, `SELECT * FROM ${name}_saved WHERE in_${name}`),
   ]
 }

@@ -53,10 +53,11 @@ export async function runScd(attempt: Attempt, source: ClusterSource, job: ScdJo
   const liveCount = `SELECT count(*) AS total FROM (${liveKeys(terms, scd, runner.table)})`
   const mayBeGuarded = keys.removed > 0 && (job.options.maxDeletes !== undefined || job.operation.missing === 'delete')
   const [live] = mayBeGuarded ? await runner.query<{ total: bigint }>(liveCount) : []
-  const highestKey = rows.inserted + rows.deleted > 0 ? await highestSurrogateKey(runner, scd) : undefined
+  const highestKey =
+    rows.inserted + rows.deleted > 0 ? await highestSurrogateKey(runner, scd, rows.inserted) : undefined
   const hasRowChanges = rows.inserted + rows.updated + rows.deleted > 0
   const application = { hasStored: folded.hasPast, onlyInserts: rows.updated + rows.deleted === 0, highestKey }
-  if (hasRowChanges) await runner.run([applyChanges(terms, runner.table, application)])
+  if (hasRowChanges) await runner.run([applyChanges(terms, runner.table, application, tx.run)])
   const staged = await stage.commit()
 
   return {
@@ -136,11 +137,17 @@ async function stageLedger(
 }
 
 /** The highest key ever given, whose row may since have gone. Other writers may have given higher ones. */
-async function highestSurrogateKey(runner: ClusterRunner, { tx, layout }: PreparedScd): Promise<bigint | undefined> {
-  const surrogate = layout.interval?.surrogate
+async function highestSurrogateKey(
+  runner: ClusterRunner,
+  { tx, layout }: PreparedScd,
+  inserted: number,
+): Promise<bigint | undefined> {
+  const { surrogate } = layout
   if (surrogate === undefined || isFilledByTable(surrogate)) return undefined
   const recorded = tx.readTxn(SURROGATE_APP_ID) ?? 0n
   const sql = `SELECT max(${nameOf(surrogate)}) AS highest FROM ${runner.table} WHERE ${nameOf(surrogate)} > ${recorded}`
-  const [{ highest }] = await runner.query<{ highest: bigint | null }>(sql)
-  return highest ?? recorded
+  const [{ highest }] = await runner.query<{ highest: bigint | number | null }>(sql)
+  const found = BigInt(highest ?? recorded)
+  checkKeysLeft(surrogate, found, inserted)
+  return found
 }

@@ -1,5 +1,4 @@
 /** Runs an SCD program's statements on a cluster, and answers its questions with queries. */
-import { LakemergeError } from '../../../dsl/errors.js'
 import type { Field, Value } from '../../../dsl/types.js'
 import { compareValues } from '../../columns/keys/compare.js'
 import { charLengthOf } from '../../evaluate/declared-text.js'
@@ -10,7 +9,7 @@ import { joinLocation } from '../../storage/location.js'
 import { charWidths } from '../../table/read/char-padding.js'
 import type { Attempt } from '../attempt.js'
 import type { Cluster } from '../cluster.js'
-import { asText, describeKey, fromText } from '../result-text.js'
+import { asText, fromText, withKeyNamed } from '../result-text.js'
 import type { SparkStatement } from '../sql.js'
 import type { StagingTable } from '../staging-table.js'
 import { momentsOfRow, scopeOfRows } from './match/batch.js'
@@ -49,14 +48,11 @@ export class ClusterRunner implements ScdRunner {
     return this.#ledger
   }
 
-  /** A check on the cluster gives its key as texts, and the rest of a sentence about it. */
   async run(statements: readonly SparkStatement[]): Promise<void> {
     try {
       await this.#cluster.run(statements)
     } catch (error) {
-      if (!(error instanceof LakemergeError) || !Array.isArray(error.key)) throw error
-      const { text, key } = describeKey(error.key, this.scd.layout.keys, this.scd.tx.run.timeZone)
-      throw new LakemergeError(error.code, `The key ${text} ${error.message}.`, { hint: error.hint, key })
+      throw withKeyNamed(error, this.scd.layout.keys, this.scd.tx.run.timeZone)
     }
   }
 

@@ -67,7 +67,7 @@ async function statementsOf(
   warnOfLackedColumns(scd, source)
   if (tx.run.warnings.isStrict) statements.push(strictCheck())
 
-  const change = applyChanges(terms, runner.table, { hasStored: hasPast, onlyInserts: !hasPast })
+  const change = applyChanges(terms, runner.table, { hasStored: hasPast, onlyInserts: !hasPast }, tx.run)
   const definition = JSON.stringify(definitionAfter(scd, folded, keepsEntries || scd.found?.hasLedger))
   const defining = propertyStatements(tx.table, { [DEFINITION_PROPERTY]: definition })
   const isOutdated = ledger.files.length < (base.snapshot?.files.length ?? 0)
@@ -98,7 +98,7 @@ async function statementsOf(
 }
 
 function checkPrintable({ layout }: PreparedScd): void {
-  const surrogate = layout.interval?.surrogate
+  const { surrogate } = layout
   if (surrogate && !isFilledByTable(surrogate)) throw notInScript('surrogateKey, unless it names an identity column')
 }
 

@@ -8,6 +8,7 @@ import type { SnapshotScope } from '../../scd/ledger/scope.js'
 import { areSimultaneous } from '../../scd/ledger/snapshots.js'
 import type { RankedSnapshot, SnapshotOrder } from '../../scd/recall/snapshot-order.js'
 import { allOf, anyOf, caseOf, memberOf, type SparkStatement, view } from '../sql.js'
+import { joinCells } from './members.js'
 import { portableScope } from './scope.js'
 import type { Terms } from './terms.js'
 
@@ -120,12 +121,12 @@ export class Snapshots {
   condition({ expression, fields, timeZone }: SnapshotScope, read: string | ((value: string) => string)): string {
     if (expression === undefined) return 'false'
     const columns: string[] = []
+    const cell = (name: string): string =>
+      this.terms.keys.includes(name) ? name : typeof read === 'string' ? memberOf(read, name) : `(${read(name)})`
     // A column becomes a placeholder first, since what stands for it is SQL and not a name.
     const marked = mapLeaves(portableScope(expression, fields, this.session, timeZone), (leaf) => {
       if (leaf.kind !== 'column') return leaf
-      const column = this.terms.columnFor(findField(fields, leaf.path[0]) as Field)
-      const isKey = this.terms.keys.includes(column)
-      columns.push(isKey ? column : typeof read === 'string' ? memberOf(read, column) : `(${read(column)})`)
+      columns.push(joinCells(this.terms, findField(fields, leaf.path[0]) as Field, cell))
       return { kind: 'column', path: [`\0${columns.length - 1}`, ...leaf.path.slice(1)] }
     })
     const [head, ...parts] = printExpression(marked).split('`\0')

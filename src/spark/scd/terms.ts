@@ -31,7 +31,7 @@ import {
   type Value,
 } from '../../../dsl/types.js'
 import { type ColumnSet, hasColumn } from '../../scd/define/column-set.js'
-import type { ScdLayout } from '../../scd/define/layout.js'
+import { keepsEarlierValues, type ScdLayout } from '../../scd/define/layout.js'
 import { type CheckFailure, type MessagePart, raise } from '../checks.js'
 import { isComparable } from '../convert.js'
 import { notOnSpark } from '../refusals.js'
@@ -117,7 +117,7 @@ export class Terms {
     return this.layout.state.slice(this.layout.keys.length + this.layout.attributes.length)
   }
 
-  /** The name here of a field of `ScdLayout.state`. */
+  /** The name here of a field of `ScdLayout.state` or `values`. A struct's is without its members (members.ts). */
   columnFor(field: Field): string {
     const { keys, values, storedSequence } = this.layout
     return (
@@ -199,9 +199,19 @@ export class Terms {
     return `OVER (PARTITION BY ${[...this.keys, ...within].join(', ')}${ordering}${frame && ` ${frame}`})`
   }
 
-  /** The order in which facts were said. Nulls come first, and so the events of a moment precede its statements. */
-  get order(): string[] {
+  /** Where a fact was said. Nulls come first, and so the events of a moment precede its statements. */
+  get place(): string[] {
     return ['pos', 'snapshot', ...this.at.slice(1), bit(`NOT (${isHorizon()})`)]
+  }
+
+  /** The order in which facts were said. */
+  get order(): string[] {
+    return [...this.place, ...this.deleteLast]
+  }
+
+  /** To order by, where an upsert may share its place with the delete that follows it. */
+  get deleteLast(): string[] {
+    return keepsEarlierValues(this.layout) ? [bit(isDead())] : []
   }
 
   /** Whether one sequence lies before another, with nulls first. */

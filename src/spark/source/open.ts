@@ -14,6 +14,7 @@ import { selectFrom } from '../../sources/select.js'
 import { plainColumn, type SourceUses } from '../../sources/source-uses.js'
 import type { OpenSource } from '../../table/open-source.js'
 import { keySpellingCheck } from '../../typing/key-spelling.js'
+import { notOnSpark } from '../refusals.js'
 import { columnsDdl, expressionSql, nameOf, type SparkStatement, select, typedNull, view } from '../sql.js'
 import { fileInput } from './files.js'
 import { type ClusterReader, type SparkInput, withoutRows } from './input.js'
@@ -38,18 +39,28 @@ export interface ClusterSource {
   readonly omissions?: ReadonlyMap<string, string>
 }
 
+export function checkOrder({ isOrdered }: ClusterSource, duplicates: string): void {
+  if (duplicates === 'error' || isOrdered) return
+  const remedy = 'A cluster reads it in no fixed order. Add a column that breaks ties to sequenceBy.'
+  throw notOnSpark(`"duplicates: ${duplicates}" with a source of several files or a table`, remedy)
+}
+
 export async function openClusterSource(
   run: Run,
   spec: SourceSpec,
   uses: SourceUses,
   reader: ClusterReader,
 ): Promise<ClusterSource> {
+  const here = async (): Promise<ClusterSource> => {
+    const source = await openSource(run, spec, uses)
+    return readHere(run, source, uses, reader).finally(() => source.close())
+  }
   const paths = 'paths' in spec.input && !spec.input.paths.some(isDatabaseUrl) ? spec.input.paths : undefined
   const open = paths && ((await namesTable(run, paths, spec.format)) ? tableInput : fileInput)
   const input = paths && (await open?.(run, paths, spec, uses, reader))
-  if (input === undefined) return readHere(run, spec, uses, reader)
+  if (input === undefined) return here()
   try {
-    if (input.isLastResort) return await readHere(run, spec, uses, reader)
+    if (input.isLastResort) return await here()
   } catch (error) {
     if (!hasCode(error, 'LIMIT_EXCEEDED')) throw error
   }
@@ -86,14 +97,18 @@ function selection(run: Run, input: SparkInput, fields: readonly Field[], spec: 
   return rows + select([...fields.map(nameOf), ...order], `${selected}\nWHERE ${expressionSql(spec.where, run)}`)
 }
 
-async function readHere(run: Run, spec: SourceSpec, uses: SourceUses, reader: ClusterReader): Promise<ClusterSource> {
-  const source = await openSource(run, spec, uses)
+export async function readHere(
+  run: Run,
+  source: OpenSource,
+  uses: SourceUses,
+  reader: ClusterReader,
+): Promise<ClusterSource> {
   const checkKeys = keySpellingCheck(run, source, uses)
   const check = (batch: Batch): void => {
     checkWritten(run, source, batch)
     checkKeys(batch)
   }
-  return toSend(source, reader, check).finally(() => source.close())
+  return toSend(source, reader, check)
 }
 
 /** Reads all rows, which are then uploaded or printed. */

@@ -1,8 +1,9 @@
 /** Jobs whose meaning depends on what the table holds already: a spelling, a zone, an erased key or an untyped column. */
-import { writeFileSync } from 'node:fs'
+import { readdirSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect } from 'vitest'
 import { DeltaTable } from '../../../src/index.js'
+import { thresholds } from '../../../src/scd/thresholds.js'
 import { failureOf, type Job, rowsOf, run, type Twins } from './compare.js'
 
 export const codes = (effectiveAt: number, ...list: [string, string][]): Job => ({
@@ -46,6 +47,46 @@ export const CARRIED_ON: Record<string, (twins: Twins) => Promise<unknown>> = {
     await twins.run(load('America/New_York', rows, { effectiveAt: 10 }))
     const ended = await DeltaTable.forPath(twins.remote).read({ where: 'valid_to = 20' }).toRows()
     expect(ended.map(({ id }) => id).sort()).toEqual([0, 0, 0, 0, 1, 1, 1, 1])
+  },
+
+  async 'a ledger with deletion vectors is carried on'(twins) {
+    const load = (...list: [string, number][]): Job => ({
+      source: { data: [1, 2].flatMap((id) => list.map(([name, at]) => ({ id, name, at }))) },
+      scd2: { keys: ['id'], sequenceBy: 'at', except: ['at'] },
+    })
+    const { largestCopiedLedgerFile } = thresholds
+    thresholds.largestCopiedLedgerFile = 0
+    try {
+      await twins.prepare(load(...[1, 3, 5, 7, 9, 11, 13, 15, 17, 19].map((at): [string, number] => ['a', at])))
+      await twins.prepare(load(['b', 2]))
+    } finally {
+      Object.assign(thresholds, { largestCopiedLedgerFile })
+    }
+    expect(readdirSync(join(twins.remote, '_lakemerge', 'ledger'), { recursive: true }).join()).toContain(
+      'deletion_vector',
+    )
+    await twins.run(load(['c', 4], ['a', 10]))
+    await twins.prepare(load(['d', 6]))
+    await twins.expectSame()
+  },
+
+  async 'closed intervals, hashes and stamps of an adopted table are followed'(twins) {
+    const schema =
+      'hash STRING, id STRING, name STRING, valid_from TIMESTAMP, valid_to TIMESTAMP, is_current STRING, run INT'
+    const day = (n: number, seconds = 0) => new Date(Date.UTC(2026, 2, n, 0, 0, seconds))
+    const data = ['a|b', 'c\\', 'd'].flatMap((id) => [
+      { hash: `${id}1`, id, name: 'x', valid_from: day(1), valid_to: day(8, -1), is_current: 'Expired', run: 1 },
+      { hash: `${id}2`, id, name: 'y', valid_from: day(8), valid_to: null, is_current: 'Active', run: null },
+    ])
+    await twins.prepare({ source: { data, schema }, write: {} })
+    const load = (at: Date, options: object = {}): Job => ({
+      source: { data: ['a|b', 'c\\', 'new'].map((id) => ({ id, name: `at ${at.getTime()}`, at })) },
+      scd2: { keys: ['id'], sequenceBy: 'at', except: ['at'], hashKey: 'hash', onClose: { run: 2 }, ...options },
+      options: { timeZone: 'America/New_York' },
+    })
+    await twins.fail(load(day(9), { flagValues: 'Y/N' }), 'BROKEN_HISTORY')
+    await twins.run(load(day(9)))
+    await twins.fail(load(new Date(day(9).getTime() + 500)), 'INVALID_VALUE')
   },
 
   async 'erased keys stay out'(twins) {

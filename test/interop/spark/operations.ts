@@ -9,7 +9,7 @@ import { lakemerge } from '../../support/command-line.js'
 import { sortedRows } from '../../support/sorted-rows.js'
 import { python, readWithDeltaRs, readWithDuckDb } from '../peers/client.js'
 import { CARRIED_ON } from './carried-on.js'
-import { type Job, rowsOf, run, Twins } from './compare.js'
+import { failureOf, type Job, rowsOf, run, Twins } from './compare.js'
 
 const EXAMPLES = fileURLToPath(new URL('../../../examples', import.meta.url))
 
@@ -437,6 +437,38 @@ export const OPERATIONS: Record<string, (twins: Twins) => Promise<unknown>> = {
     file(twins, 'b.tsv', '3\t#c\t a \r\n')
     const options = { header: false, nullValue: 'NA' }
     await twins.run({ source: { path: join(twins.folder, '*.tsv'), schema: PEOPLE, options }, write: {} })
+  },
+
+  async 'a merge keeps the latest row of each key'(twins) {
+    await twins.prepare({ source: versions([1, 'a', 0]), write: {} })
+    const job = (latest: object, ...list: Parameters<typeof versions>): Job => ({
+      source: versions(...list),
+      merge: { ...upsert, latest: { ...byAt, ...latest } },
+    })
+    await twins.run(job({}, [1, 'b', 2], [1, 'c', 1], [1, 'x', 1], [2, 'd', 1], [2, 'd', 1]))
+    await twins.run(
+      job({ duplicates: 'last', nullKeys: true }, [1, 'e', 3], [1, 'f', 3], [null, 'g', 1], [null, 'h', 0]),
+    )
+    const { error, expected } = await twins.fail(job({}, [1, 'e', 3], [1, 'f', 3]), 'DUPLICATE_KEY')
+    expect(error.key).toEqual(expected.key)
+    await twins.fail(job({}, [1, 'e', 3], [1, 'f', null]), 'NULL_SEQUENCE')
+  },
+
+  async 'a lookup gives each row the version of its time, and a query is refused'(twins) {
+    const table = join(twins.folder, 'dimension')
+    await run(table, { source: versions([1, 'a', 1], [1, 'b', 5]), scd2: byAt })
+    const facts = (...times: number[]): Job => ({
+      source: {
+        data: times.map((at) => ({ id: 1, at })),
+        lookup: [{ table, on: { id: 'id' }, validAt: 'at', select: ['name'] }],
+      },
+      write: { mode: 'append' },
+    })
+    await twins.run(facts(4, 5))
+    expect((await rowsOf(twins.remote)).join()).toMatch(/"a".*"b"/)
+    await twins.fail(facts(0), (await failureOf(run(twins.local, facts(0)))).code)
+    const query = run(twins.remote, { source: { query: 'FROM t', from: { t: table } }, write: {} }, twins.engine)
+    await expect(query).rejects.toMatchObject({ code: 'UNSUPPORTED', message: expect.stringContaining('"query"') })
   },
 
   async 'JSON Lines'(twins) {

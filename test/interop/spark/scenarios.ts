@@ -28,10 +28,13 @@ interface Manner {
   readonly dated?: true
   /** Records omit the fields that are null. */
   readonly omits?: true
+  readonly select?: object
 }
 
 const byCity = [{ scope: "c = 'p'" }, { scope: "c = 'q'" }, { scope: "c = 'p'" }, { missing: 'keep' }]
 const withEvents = [{}, {}, { missing: 'keep' }]
+const keeping = { deletedFlag: 'gone', fixed: ['b'] }
+const spelt = { intervals: 'closed', versionNumber: 'n', hashKey: 'hash', firstFrom: -1, flagValues: 'Active/Expired' }
 
 export const KINDS: Record<string, { scd1?: object; scd2?: object; scd3?: object } & Manner> = {
   'SCD2, sequence not stored': { scd2: { ...hidden, track: ['a', 'b'], firstFlag: 'is_first', surrogateKey: 'sk' } },
@@ -83,6 +86,32 @@ export const KINDS: Record<string, { scd1?: object; scd2?: object; scd3?: object
     ],
   },
   'SCD2, another track': { scd2: { ...hidden, track: ['a'] }, turns: [{}, { track: ['a', 'b'] }], omits: true },
+  'SCD2, every spelling, null keys': {
+    scd2: { ...changes, ...spelt, track: ['a'], nullKeys: true, openEnd: 999 },
+    turns: [1, 2, 3, 4].map((run) => ({ onClose: { closed_by: run } })),
+    select: ['*', { id: 'nullif(id, 0)' }],
+  },
+  'SCD2, deleted versions, a hidden start': {
+    scd2: { ...hidden, ...keeping, ...spelt, track: ['a'], ignoreNullUpdates: ['c'], duplicates: 'last' },
+  },
+  'SCD2, deleted versions, snapshots and events': {
+    scd2: { ...tied, ...snapshots, ...keeping, track: ['a'], firstFrom: -1 },
+    turns: withEvents,
+  },
+  'SCD2, deleted versions, edited by others': { scd2: { ...changes, ...keeping, track: ['a'] }, edits: true },
+  'SCD2, conventions, forgetting': { scd2: { ...changes, ...keeping, ...forgetting, track: ['a'], firstFrom: -1 } },
+  'SCD1, deleted rows': { scd1: { ...changes, ...keeping, surrogateKey: 'sk', flagValues: 'Y/N' } },
+  'SCD1, deleted rows, snapshots and events': { scd1: { ...changes, ...snapshots, ...keeping }, turns: withEvents },
+  'SCD1, fixed columns, no sequence': { scd1: { ...unsequenced, ...snapshots, fixed: ['a'] }, turns: byCity },
+  'SCD3, deleted rows, edited by others': {
+    scd3: { ...changes, ...keeping, track: ['a'], changedAt: 'changed', duplicates: 'first' },
+    edits: true,
+  },
+  'SCD2, fields of a struct as before': {
+    scd2: { ...changes, ...snapshots, except: ['op', 'tie', 'a', 'b', 'c'], ignoreNullUpdates: ['s.a', 's.inner.c'] },
+    turns: [{ missing: 'keep' }, { scope: "s.inner.c = 'p'" }, { missing: 'keep' }, {}],
+    select: ['*', { s: "if(tie + id = 0, NULL, named_struct('a', a, 'inner', named_struct('b', b, 'c', c)))" }],
+  },
 }
 
 const SCHEMA = 'scenario INT, id INT, a STRING, b INT, c STRING, at BIGINT, tie INT, op STRING'
@@ -125,7 +154,7 @@ const MOMENTS = [7, 21, 14, 21, 28, 7, 35, 14, 42]
 
 /** After each batch, every table has the rows, the counts and the warnings of the one that is only run locally. */
 export async function tryKind(name: string, { engine, seeds, batches, tables: usesEngine, refusals }: Trial) {
-  const { edits, turns = [{}], dated, omits, ...operation } = KINDS[name]
+  const { edits, turns = [{}], dated, omits, select, ...operation } = KINDS[name]
   const [[kind, usual]] = Object.entries(operation) as [string, Record<string, unknown>][]
   const folder = scratch()
   const [reference, ...tables] = ['local', ...usesEngine.keys()].map((each) => join(folder, String(each)))
@@ -139,14 +168,14 @@ export async function tryKind(name: string, { engine, seeds, batches, tables: us
       const data = rows.map((row) =>
         Object.fromEntries(Object.entries(row).filter(([, value]) => value !== null || !omits)),
       )
-      return { source: { data, schema: SCHEMA }, [kind]: { ...options, effectiveAt } } as Job
+      return { source: { data, schema: SCHEMA, select }, [kind]: { ...options, effectiveAt } } as Job
     }
     let rows = scenarios.flatMap((each) => each[batch]).map((row) => (dated ? { ...row, at: MOMENTS[batch] } : row))
     let expected = await run(reference, jobOf(rows)).catch((error) => error)
     while (expected instanceof LakemergeError) {
       const { key, code } = expected
       if (key === undefined) throw expected
-      const isRefused = ({ scenario, id }: (typeof rows)[0]) => scenario === key.scenario && id === key.id
+      const isRefused = ({ scenario, id }: (typeof rows)[0]) => scenario === key.scenario && id === (key.id ?? 0)
       if (!isSnapshot && codes.filter((each) => each === code).length < refusals && batch > 0 && usesEngine[0](batch)) {
         codes.push(code)
         const error = await failureOf(run(tables[0], jobOf(rows.filter(isRefused)), engine))

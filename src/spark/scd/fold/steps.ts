@@ -124,8 +124,8 @@ function heldIn(terms: Terms, column: string, life: string): string {
 function addAbsences(context: FoldContext, steps: Steps, facts: string): [step: string, kills: string] {
   const { terms, snapshots } = context
   if (!snapshots.exist) return [facts, 'false']
-  const read = [...new Set(snapshots.scopes.flatMap(({ fields }) => fields.map((each) => terms.columnFor(each))))]
-  const changing = read.filter((column) => !terms.keys.includes(column))
+  const read = snapshots.scopes.flatMap(({ fields }) => fields.map((each) => terms.columnFor(each)))
+  const changing = [...terms.valuesIn(snapshots.scoped), ...terms.storedShown.filter((each) => read.includes(each))]
   if (changing.length === 0) return [facts, `is_absence AND ${snapshots.holds('snap_scope', '')}`]
   if (terms.valuesIn(snapshots.scoped & terms.mayBeLacking).length > 1)
     return [addReplay(context, steps, facts, changing), `is_absence AND ${snapshots.holds('snap_scope', 'replayed')}`]

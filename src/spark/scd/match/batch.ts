@@ -4,6 +4,7 @@
  */
 import type { Transaction } from '../../../log/transaction.js'
 import { NO_COLUMNS } from '../../../scd/define/column-set.js'
+import { columnOfCell } from '../../../scd/define/members.js'
 import type { PreparedScd } from '../../../scd/define/prepare.js'
 import { Repeats } from '../../../scd/match/repeats.js'
 import { momentFields } from '../../../scd/match/row-moments.js'
@@ -13,7 +14,7 @@ import { EVENTS } from '../read/events.js'
 import { keysOfEntries } from '../recall/entries.js'
 import { portableScope } from '../scope.js'
 import type { FoldContext } from '../snapshots.js'
-import { isOpenRow, readRow } from '../spelling.js'
+import { isLiveRow, readRow } from '../spelling.js'
 import { assign, bit, type Terms } from '../terms.js'
 
 export const BATCH = 'lakemerge_batch'
@@ -63,7 +64,7 @@ export function batchQuery(context: FoldContext, scd: PreparedScd, arrival: Arri
 
 /** The keys that are alive in the table and within the job's scope. */
 export function liveKeys(terms: Terms, { tx }: PreparedScd, table: string): string {
-  return keysOfRows(terms, table, allOf([isOpenRow(terms), scopeOfRows(terms, tx) ?? 'true']))
+  return keysOfRows(terms, table, allOf([isLiveRow(terms), scopeOfRows(terms, tx) ?? 'true']))
 }
 
 /** The job's scope, for rows of the table under the alias `target`. */
@@ -113,19 +114,22 @@ function addUnsettled(
   const { interval } = terms.layout
   const repeats = Repeats.of(scd, arrival)
   if (repeats === undefined) return EVENTS
-  const compared = assign(
-    repeats.fields.map((each) => (each === interval?.from ? 'at1' : terms.columnFor(each))),
-    (_, i) => nameOf(repeats.fields[i]),
-  )
-  const keys = assign(terms.keys, (_, i) => nameOf(terms.layout.keys[i]))
-  let rows = steps.select('open_rows', { ...keys, ...compared }, `FROM ${table} WHERE ${isOpenRow(terms)}`)
+  const cells = [...terms.layout.values, ...terms.layout.storedSequence.filter((each) => each !== undefined)]
+    .filter((each) => repeats.fields.includes(columnOfCell(terms.layout, each)))
+    .map((each) => terms.columnFor(each))
+  const row = readRow(terms)
+  const compared = {
+    ...assign([...terms.keys, ...cells], (name) => row[name]),
+    ...(interval && repeats.fields.includes(interval.from) && { at1: row.starts }),
+  }
+  let rows = steps.select('open_rows', compared, `FROM ${table} WHERE ${isLiveRow(terms)}`)
   if (terms.layout.spec.missing === 'keep') rows = terms.ofKeysIn(rows, EVENTS)
   if (exempt.length > 0) rows = terms.ofKeysIn(rows, steps.add('exempt', exempt.join('\nUNION ALL\n')), 'ANTI')
   const counted = steps.extend('counted_rows', rows, { row_count: `count(*) ${terms.over()}` })
   const events = steps.extend('candidates', EVENTS, {
     is_candidate: `${bit(`count(*) ${terms.over()} = 1 AND ${isCandidate(context, arrival)}`)}`,
   })
-  const isRepeat = `${sameIn([...terms.keys, ...Object.keys(compared)], 'event', 'open_row')} AND is_candidate = 1 AND row_count = 1`
+  const isRepeat = `${sameIn(Object.keys(compared), 'event', 'open_row')} AND is_candidate = 1 AND row_count = 1`
   return steps.add(
     'unsettled',
     `SELECT * FROM ${events} AS event LEFT ANTI JOIN ${counted} AS open_row\nON ${isRepeat}`,

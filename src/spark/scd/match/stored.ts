@@ -7,7 +7,7 @@ import { readRow } from '../spelling.js'
 import { assign, type Terms } from '../terms.js'
 import { BATCH } from './batch.js'
 
-/** It has `rowColumns`, `inheritedColumns`, and for SCD2 `next_start`. */
+/** It has `rowColumns`, `inheritedColumns`, `is_stored` for a join to tell a match by, and for SCD2 `next_start`. */
 export const STORED = 'lakemerge_stored'
 
 /** An end this far ahead, on a key's last version, is some tool's way to say "open". */
@@ -21,7 +21,11 @@ export function inheritedColumns({ layout }: Terms): string[] {
 export function storedQuery(terms: Terms, table: string): string {
   const { interval, inherited } = terms.layout
   const steps = new Steps()
-  const columns = { ...readRow(terms), ...assign(inheritedColumns(terms), (_, i) => nameOf(inherited[i])) }
+  const columns = {
+    ...readRow(terms),
+    is_stored: 'true',
+    ...assign(inheritedColumns(terms), (_, i) => nameOf(inherited[i])),
+  }
   const rows = terms.ofKeysIn(steps.select('all_rows', columns, `FROM ${table}`), BATCH)
   if (interval === undefined) {
     const counted = steps.extend('counted', rows, { row_count: `count(*) ${terms.over()}` })

@@ -122,7 +122,7 @@ function isListedBeside({ terms, snapshots }: FoldContext, scope: SnapshotScope 
  * `isLost` tells such a cell. It matters unless a later fact gives it.
  */
 export function lacksLostCell(terms: Terms, isLost: (value: string) => string): string {
-  if (terms.layout.spec.kind !== 'scd1') return 'false'
+  if (terms.layout.spec.kind !== 'scd1' || terms.layout.deleted) return 'false'
   const later = terms.over(
     terms.order.map((each) => `${each} DESC`),
     BEFORE,

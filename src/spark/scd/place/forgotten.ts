@@ -47,11 +47,18 @@ export function addForgotten(context: FoldContext, steps: Steps, facts: string):
   const place = terms.at.map((_, i) => `place${i + 1}`)
   const places = assign(place, (_, i) => `if(is_covered AND ${terms.precedes(end, own)}, ${end[i]}, ${own[i]})`)
   const from = steps.extend('places', snapshots.beside(facts), places)
-  const isDeleted = `max(${bit(`NOT ${IS_INCOMING} AND snapshot IS NULL AND ${isDead()}`)}) ${terms.over()} = 1`
+  // Under `deletedFlag` a delete does not hide what came before it.
+  const isDeleted = terms.layout.deleted
+    ? 'false'
+    : `max(${bit(`NOT ${IS_INCOMING} AND snapshot IS NULL AND ${isDead()}`)}) ${terms.over()} = 1`
   const seen = interval
     ? addSurroundings(terms, steps, from, place)
     : steps.extend('tombstones', from, { is_deleted: isDeleted })
-  const isHarmless = harmlessness(context, own, place)
+  // It may have the key's first value.
+  const hasOtherFirst = terms
+    .valuesIn(terms.layout.sets.fixed)
+    .map((value) => `${hasValues()} AND ${value} IS NOT NULL AND NOT ${sameIn([value], '', 'horizon')}`)
+  const isHarmless = allOf([`NOT ${anyOf(hasOtherFirst)}`, harmlessness(context, own, place)])
   const problem = ['has a late event at ', { sql: 'pos' }, ', but its events up to ', { sql: 'horizon.at1' }]
   const refusal = terms.fail('LATE_EVENT', ...problem, ' are no longer known one by one')
   // In SCD1 and SCD3 an earlier statement puts only a previous value at stake, which is not worth the whole snapshot.

@@ -4,6 +4,7 @@
  * forgotten ones is skipped or refused (forgotten.ts).
  */
 import { hasColumn, NO_COLUMNS } from '../../../scd/define/column-set.js'
+import { keepsEarlierValues } from '../../../scd/define/layout.js'
 import { mayLack } from '../../../scd/place/superseded.js'
 import type { TieRule } from '../../../scd/place/ties.js'
 import { allOf, caseOf, type Steps, sameIn, select } from '../../sql.js'
@@ -21,6 +22,7 @@ import {
   type Terms,
   WHOLE,
 } from '../terms.js'
+import { addBeaten, addRestored } from './beaten.js'
 import { lacksLostCell, withDoubt } from './doubts.js'
 import { addCovering, addForgotten } from './forgotten.js'
 import { addTies } from './ties.js'
@@ -36,27 +38,49 @@ export interface Placing {
   readonly mayHaveHorizon: boolean
 }
 
-export function addPlacement(
+export function addPlacement(context: FoldContext, steps: Steps, placing: Placing): string {
+  const { terms, snapshots } = context
+  const { batch, known, rule } = placing
+  const { arriving } = snapshots.order
+  const incoming = arriving ? addStatements(context, steps, batch) : `(SELECT * FROM ${batch} WHERE kind <> 'revisit')`
+  if (!terms.layout.isSequenced || !keepsEarlierValues(terms.layout) || (arriving && known === undefined))
+    return addAmongKnown(context, steps, incoming, placing)
+
+  const marked = known && addBeaten(terms, steps, known)
+  const unbeaten = marked && `(SELECT * FROM ${marked} WHERE NOT is_beaten)`
+  const placed = addAmongKnown(context, steps, incoming, { ...placing, known: unbeaten })
+  // A snapshot's own ties are settled first.
+  const rows = arriving ? addTies(terms, steps, incoming, { rule, hasKnown: false }) : incoming
+  const rivals = [select([...terms.fact, 'false AS is_beaten'], `FROM ${rows}`)]
+  if (marked) rivals.push(select([...terms.fact, 'is_beaten'], `FROM ${marked} WHERE NOT ${isOfReplaced(context)}`))
+  return addRestored(terms, steps, placed, steps.add('old_and_new', rivals.join('\nUNION ALL\n')), rule)
+}
+
+/** Whether an event came as an earlier row of a snapshot that the batch replaces. */
+function isOfReplaced({ snapshots }: FoldContext): string {
+  const ids = snapshots.order.replaced.map(({ id }) => id)
+  return ids.length === 0 ? 'false' : `coalesce(owner, -1) IN (${ids.join(', ')})`
+}
+
+function addAmongKnown(
   context: FoldContext,
   steps: Steps,
-  { batch, known, rule, mayHaveHorizon }: Placing,
+  rows: string,
+  { known, rule, mayHaveHorizon }: Placing,
 ): string {
   const { terms, snapshots } = context
   const { arriving, replaced } = snapshots.order
-  const { isSequenced, storedSequence } = terms.layout
-  let incoming = arriving ? addStatements(context, steps, batch) : `(SELECT * FROM ${batch} WHERE kind <> 'revisit')`
-  if (known === undefined || !isSequenced) incoming = addTies(terms, steps, incoming, { rule, hasKnown: false })
+  const { isSequenced, storedSequence, spec } = terms.layout
+  const incoming = known === undefined || !isSequenced ? addTies(terms, steps, rows, { rule, hasKnown: false }) : rows
   if (known === undefined) return incoming
 
   let facts = addSilentStatements(context, steps, steps.union('all_facts', terms.fact, known, incoming))
   if (replaced.length > 0) {
-    const isReplaced = `coalesce(owner, -1) IN (${replaced.map(({ id }) => id).join(', ')})`
-    facts = steps.add(
-      'unreplaced',
-      `SELECT * FROM ${facts} WHERE ${IS_INCOMING} OR ${isHorizon()} OR NOT ${isReplaced}`,
-    )
+    const stays = `${IS_INCOMING} OR ${isHorizon()} OR NOT ${isOfReplaced(context)}`
+    facts = steps.add('unreplaced', `SELECT * FROM ${facts} WHERE ${stays}`)
   }
-  if (terms.layout.spec.kind === 'scd1' && snapshots.exist) facts = addWithoutListed(context, steps, facts)
+  if (spec.kind === 'scd1' && snapshots.exist && !keepsEarlierValues(terms.layout))
+    facts = addWithoutListed(context, steps, facts)
   const more = mayHaveHorizon ? ['horizon', 'is_covered'] : []
   if (mayHaveHorizon) facts = addCovering(context, steps, facts)
   if (isSequenced || arriving === undefined)

@@ -15,6 +15,11 @@ export interface TieBreaking {
   readonly more?: readonly string[]
 }
 
+/** What the table has came first, and of that an upsert before the delete that has beaten it. */
+export function inOrderOfArrival(): string[] {
+  return [bit(IS_INCOMING), 'arrival', bit(isDead())]
+}
+
 /** The first to arrive stays as it is if the others add nothing, so a replay is no news. */
 export function addTies(
   terms: Terms,
@@ -23,10 +28,10 @@ export function addTies(
   { rule, apart, hasKnown, more }: TieBreaking,
 ): string {
   const { sets } = terms.layout
-  const tied = [...terms.order, ...(apart ? [apart] : [])]
+  const tied = [...terms.place, ...(apart ? [apart] : [])]
   const over = terms.over(['turn'], WHOLE, tied)
   const numbered = steps.extend('tied', facts, {
-    turn: `row_number() ${terms.over([bit(IS_INCOMING), 'arrival'], '', tied)}`,
+    turn: `row_number() ${terms.over(inOrderOfArrival(), '', tied)}`,
   })
   const grouped = steps.extend('ties', numbered, {
     last_turn: `max(turn) ${over}`,

@@ -12,6 +12,7 @@ import { raise } from '../../checks.js'
 import { fitted } from '../../convert.js'
 import { type ClusterSource, SOURCE } from '../../source/open.js'
 import { anyOf, caseOf, expressionSql, nameOf, Steps, select, typedNull } from '../../sql.js'
+import { splitIntoCells } from '../members.js'
 import { type CharWidths, respelled } from '../padding.js'
 import { assign, bit, type Terms } from '../terms.js'
 
@@ -54,9 +55,7 @@ export function eventsQuery(
   const isDelete = spec.deleteWhen ? `coalesce(${expressionSql(spec.deleteWhen, run)}, false)` : 'false'
   const typed = {
     ...assign(terms.keys, (_, i) => read(layout.keys[i])),
-    ...assign(terms.values, (value, i) =>
-      isAmong(layout.values[i].name, spec.except) ? terms.nullOf(value) : read(layout.values[i]),
-    ),
+    ...splitIntoCells(terms, (each) => (isAmong(each.name, spec.except) ? typedNull(each.type) : read(each))),
     ...(layout.isSequenced
       ? assign(terms.at, (_, i) => read(layout.sequence[i]))
       : terms.alone(terms.at, terms.moment(moment))),
@@ -85,12 +84,12 @@ export function eventsQuery(
 }
 
 function faultsOf(terms: Terms): [when: string, then: string][] {
-  const { keys, sequence, isSequenced, interval, unexplained } = terms.layout
+  const { keys, sequence, isSequenced, interval, unexplained, spec } = terms.layout
   const isNull = (code: 'NULL_KEY' | 'NULL_SEQUENCE', role: string, sql: string, column: string): [string, string] => [
     `${sql} IS NULL`,
     raise({ code, message: [`The ${role} "${column}" is null in a row of the source.`], column }),
   ]
-  const faults = keys.map(({ name }, i) => isNull('NULL_KEY', 'key', terms.keys[i], name))
+  const faults = (spec.nullKeys ? [] : keys).map(({ name }, i) => isNull('NULL_KEY', 'key', terms.keys[i], name))
   for (const [i, { name, type }] of isSequenced ? sequence.entries() : []) {
     const sql = terms.at[i]
     faults.push(isNull('NULL_SEQUENCE', 'sequence', sql, name))

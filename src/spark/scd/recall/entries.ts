@@ -6,6 +6,7 @@ import { type LedgerColumns, STORED_KINDS } from '../../../scd/ledger/format.js'
 import type { EntrySearch, Ledger } from '../../../scd/ledger/ledger.js'
 import { raise } from '../../checks.js'
 import { anyOf, caseOf, nameOf, type Steps, select } from '../../sql.js'
+import { splitIntoCells } from '../members.js'
 import { type FoldContext, SNAPSHOTS } from '../snapshots.js'
 import { assign, type SqlColumns, type Terms } from '../terms.js'
 
@@ -56,6 +57,7 @@ export function addEntryFacts({ terms, snapshots }: FoldContext, steps: Steps, {
   const rank = snapshots.exist ? 'snap_rank' : terms.nullOf('snapshot')
   const fact = terms.newFact({
     ...assign([...terms.state, ...terms.at], (name) => name),
+    ...splitIntoCells(terms, (each) => terms.columnFor(each)),
     ...assign(terms.shown, (shown, i) => (storedSequence[i] ? shown : terms.at[i])),
     kind: caseOf(
       [

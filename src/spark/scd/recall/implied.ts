@@ -14,13 +14,19 @@ export interface Implication {
   readonly showsLast?: boolean
   /** A relation with some keys and their `horizon`. Up to it all facts are events, since their snapshots are not known. */
   readonly horizons?: string
+  /** Whether the keys that `horizons` lacks have no entries, so that another tool wrote a start which nothing shows. */
+  readonly areAlone?: boolean
 }
 
 /** Gives facts with `date1`, and with `is_own_date`, which is false if the row shows another sequence than the fact has. */
 export function addImplied(context: FoldContext, steps: Steps, implication: Implication): string {
   const { terms, snapshots } = context
   const { interval, isSequenced, sets } = terms.layout
-  const parts = interval ? addOfVersions(terms, steps, implication) : addOfLatest(terms, steps, implication.rows)
+  const { horizons } = implication
+  const listed = `(SELECT *, true AS is_listed FROM ${horizons})`
+  const join = `${implication.rows} AS own LEFT JOIN ${listed} AS other ON ${terms.sameKey('own', 'other')}`
+  const rows = horizons ? steps.add('bounded', `SELECT own.*, horizon, is_listed FROM ${join}`) : implication.rows
+  const parts = (interval ? addOfVersions : addOfLatest)(terms, steps, rows, implication)
   const claims = snapshots.order[implication.when].byId.size > 0
   const from = claims ? addClaims(context, steps, parts, implication) : parts
   const ifClaimed = (then: string, otherwise: string): string =>
@@ -55,62 +61,114 @@ function isAsBefore(terms: Terms, before: (value: string) => string): string {
   return terms.digits((value, i) => (hasColumn(terms.mayBeLacking, i) ? `(${value} <=> ${before(value)})` : 'false'))
 }
 
-function keptColumns(terms: Terms): SqlColumns {
-  return assign([...terms.keys, ...terms.values, ...terms.traces], (name) => name)
+function keptColumns(terms: Terms, { horizons }: Implication): SqlColumns {
+  return assign([...terms.keys, ...terms.values, ...terms.traces, ...(horizons ? ['horizon'] : [])], (name) => name)
 }
 
-/** A version implies an upsert at its `start`, another at its stored `sequence`, and a delete at an `end` that none follows. */
+/**
+ * A version implies an upsert at its `start`, another at its stored `sequence`, and a delete at an `end` that none follows.
+ * One that `deletedFlag` marks implies a delete at its start, after an upsert with its `values` if they are new.
+ */
 function addOfVersions(
   terms: Terms,
   steps: Steps,
-  { rows, showsLast = showsLastEvent(terms.layout) }: Implication,
+  rows: string,
+  { showsLast = showsLastEvent(terms.layout), ...implication }: Implication,
 ): string {
   const { layout } = terms
   const over = terms.over(['starts'])
-  const shown = shownByRow(terms, 'starts')
-  const isLater = `coalesce(${shown[0]} > starts AND (ends IS NULL OR ${shown[0]} < ends), false)`
+  const start = trueStart(terms, implication)
+  const shown = shownByRow(terms, 'begins')
+  const isLater = `coalesce(${shown[0]} > begins AND (ends IS NULL OR ${shown[0]} < ends), false)`
+  const isDeleted = layout.deleted ? 'is_deleted' : 'false'
+  const follows = allOf([
+    `lag(ends) ${over} = starts`,
+    layout.deleted ? `(is_deleted OR NOT lag(is_deleted) ${over})` : 'true',
+  ])
+  const isUnchanged = terms.valuesIn(layout.sets.tracked).map((value) => `(lag(${value}) ${over} <=> ${value})`)
   const linked = steps.extend('versions', rows, {
+    begins: start,
     is_continued: `(lead(starts) ${over} <=> ends)`,
-    is_at_start: `(${shown[0]} <=> starts)`,
-    has_later_event: layout.storedSequence[0] && showsLast ? isLater : 'false',
-    start_as_before: isAsBefore(
-      terms,
-      (value) => `CASE WHEN lag(ends) ${over} = starts THEN lag(${value}) ${over} END`,
-    ),
+    start_as_before: isAsBefore(terms, (value) => `CASE WHEN ${follows} THEN lag(${value}) ${over} END`),
+    ...(layout.deleted && {
+      has_new_values: `is_deleted AND NOT coalesce(${allOf([follows, ...isUnchanged])}, false)`,
+    }),
   })
-  const date = `CASE WHEN part = 'start' THEN starts WHEN part = 'end' THEN ends ELSE ${shown[0]} END`
-  const isShown = "(part = 'sequence' OR part = 'start' AND is_at_start)"
-  const isOwnDate = "(part <> 'start' OR is_at_start OR has_later_event)"
+  const isAtStart = `(${shown[0]} <=> begins)`
+  const hasLaterEvent = allOf([
+    String(layout.storedSequence[0] !== undefined && showsLast),
+    isLater,
+    `NOT ${isDeleted}`,
+  ])
+  const date = `CASE WHEN part = 'sequence' THEN ${shown[0]} WHEN part = 'end' THEN ends ELSE begins END`
+  const isShown = `(part = 'sequence' OR part = 'start' AND ${isAtStart})`
+  const isOwnDate = `(part <> 'start' OR ${isAtStart} OR ${hasLaterEvent})`
   const at = terms.at.map((_, i) => (i === 0 ? date : `CASE WHEN ${isShown} THEN ${shown[i]} END`))
+  const isDelete = anyOf(["part = 'end'", allOf([isDeleted, "part = 'start'"])])
   const columns = {
-    ...keptColumns(terms),
-    kind: `CASE WHEN part = 'end' THEN 'delete' WHEN ${isShown} THEN '${hidesTies(layout) ? 'guess' : 'upsert'}' ELSE 'guess' END`,
+    ...keptColumns(terms, implication),
+    kind: `CASE WHEN ${isDelete} THEN 'delete' WHEN ${isShown} THEN '${hidesTies(layout) ? 'guess' : 'upsert'}' ELSE 'guess' END`,
     ...assign(terms.at, (_, i) => at[i]),
     ...assign(terms.shown, (_, i) => `if(${isOwnDate}, ${at[i]}, ${shown[i]})`),
     date1: date,
     is_own_date: isOwnDate,
-    as_before: `if(part = 'start', start_as_before, ${terms.digits(() => 'true')})`,
+    as_before: `if(part IN ('start', 'values'), start_as_before, ${terms.digits(() => 'true')})`,
   }
-  const parts = `(SELECT *, explode(array('start', 'sequence', 'end')) AS part FROM ${linked})`
-  const exists = "CASE WHEN part = 'start' THEN true WHEN part = 'end' THEN NOT is_continued ELSE has_later_event END"
-  return steps.select('parts', columns, `FROM ${parts}\nWHERE ${exists}`)
+  const exists = {
+    ...(layout.deleted && { values: 'begins IS NOT NULL AND has_new_values' }),
+    start: 'begins IS NOT NULL',
+    sequence: hasLaterEvent,
+    end: allOf(['NOT is_continued', `NOT ${isDeleted}`]),
+  }
+  return steps.select('parts', columns, partsOf(linked, exists))
 }
 
-/** An SCD3 row with a previous value came from several events whose times are lost, so it is a summary of them. */
-function addOfLatest(terms: Terms, steps: Steps, rows: string): string {
-  const { changedAt, storedSequence } = terms.layout
+/** A FROM clause with a row for each `part` whose condition holds. */
+function partsOf(rows: string, exists: Readonly<Record<string, string>>): string {
+  const parts = Object.entries(exists).map(([part, condition]) => [`'${part}'`, condition])
+  const isThere = anyOf(parts.map(([part, condition]) => allOf([`part = ${part}`, condition])))
+  return `FROM (SELECT *, explode(array(${parts.map(([part]) => part).join(', ')})) AS part FROM ${rows})\nWHERE ${isThere}`
+}
+
+/** What a version tells of its start. Null if `firstFrom` hides that, so that the ledger has the first fact. */
+function trueStart(terms: Terms, { horizons, areAlone = false }: Implication): string {
+  const { interval, storedSequence } = terms.layout
+  if (!interval || interval.firstFrom === null) return 'starts'
+  const isHidden = allOf([
+    `starts = ${terms.moment(interval.firstFrom)} AND starts = min(starts) ${terms.over()}`,
+    horizons ? 'horizon IS NULL' : 'true',
+  ])
+  return caseOf(
+    [
+      [`NOT (${isHidden})`, 'starts'],
+      [storedSequence[0] ? 'shown1 >= starts AND (ends IS NULL OR shown1 < ends)' : 'false', 'shown1'],
+      [allOf([String(areAlone), horizons ? 'is_listed IS NULL' : 'true']), 'starts'],
+    ],
+    terms.nullOf('at1'),
+  )
+}
+
+/**
+ * An SCD3 row with a previous value came from several events whose times are lost, so it is a summary of them. A row that
+ * `deletedFlag` marks shows the sequence of its delete, and that of its values is lost.
+ */
+function addOfLatest(terms: Terms, steps: Steps, rows: string, implication: Implication): string {
+  const { changedAt, storedSequence, deleted } = terms.layout
   const shown = shownByRow(terms, terms.nullOf('shown1'))
   const moment = changedAt && storedSequence[0] === undefined ? terms.columnFor(changedAt) : shown[0]
+  const isSummary = anyOf(terms.traces.map((trace) => `${trace} IS NOT NULL`))
   const columns = {
-    ...keptColumns(terms),
-    kind: `if(${anyOf(terms.traces.map((trace) => `${trace} IS NOT NULL`))}, 'summary', 'upsert')`,
+    ...keptColumns(terms, implication),
+    kind: deleted
+      ? `CASE WHEN part = 'end' THEN 'delete' WHEN ${isSummary} THEN 'summary' WHEN is_deleted THEN 'guess' ELSE 'upsert' END`
+      : `if(${isSummary}, 'summary', 'upsert')`,
     ...assign(terms.at, (_, i) => (i === 0 ? moment : shown[i])),
     ...assign(terms.shown, (_, i) => shown[i]),
     date1: moment,
     is_own_date: moment === shown[0] ? 'true' : `${moment} IS NULL`,
     as_before: isAsBefore(terms, (value) => terms.nullOf(value)),
   }
-  return steps.select('parts', columns, `FROM ${rows}`)
+  return steps.select('parts', columns, deleted ? partsOf(rows, { values: 'true', end: 'is_deleted' }) : `FROM ${rows}`)
 }
 
 /** Adds the snapshot whose doing each fact is taken for: of those that claim its moment, the last to arrive. */
@@ -121,12 +179,7 @@ function addClaims(
   { when, horizons }: Implication,
 ): string {
   const { interval, isSequenced } = terms.layout
-  const facts = horizons
-    ? steps.add(
-        'bounded',
-        `SELECT own.*, horizon FROM ${parts} AS own LEFT JOIN ${horizons} AS other ON ${terms.sameKey('own', 'other')}`,
-      )
-    : parts
+  const order = ['date1', ...terms.deleteLast]
   const claims = allOf([
     `snap_is_${when} AND is_own_date AND kind <> 'summary'`,
     horizons ? '(horizon IS NULL OR date1 > horizon)' : 'true',
@@ -136,11 +189,11 @@ function addClaims(
       : "if(kind = 'delete', snap_moment = date1, date1 IS NULL OR snap_moment >= date1)",
     snapshots.holds('snap_scope', ''),
   ])
-  const candidates = steps.extend('claimants', `${facts} JOIN ${SNAPSHOTS} ON snap_rank IS NULL OR ${claims}`, {
-    choice: `row_number() ${terms.over(['snap_id DESC'], '', ['date1'])}`,
+  const candidates = steps.extend('claimants', `${parts} JOIN ${SNAPSHOTS} ON snap_rank IS NULL OR ${claims}`, {
+    choice: `row_number() ${terms.over(['snap_id DESC'], '', order)}`,
   })
   // A claim must not put a fact behind the next one. Null means that it holds if the next fact's claim does.
-  const next = (column: string): string => `lead(${column}) ${terms.over(['date1'])}`
+  const next = (column: string): string => `lead(${column}) ${terms.over(order)}`
   const verdict = caseOf(
     [
       ['snap_rank IS NULL', 'false'],
@@ -150,5 +203,10 @@ function addClaims(
     'CAST(NULL AS BOOLEAN)',
   )
   const judged = steps.extend('judged', `${candidates} WHERE choice = 1`, { verdict })
-  return steps.extend('claimed', judged, { is_claimed: `last(verdict, true) ${terms.over(['date1 DESC'], SO_FAR)}` })
+  return steps.extend('claimed', judged, {
+    is_claimed: `last(verdict, true) ${terms.over(
+      order.map((each) => `${each} DESC`),
+      SO_FAR,
+    )}`,
+  })
 }

@@ -8,7 +8,7 @@ import { addWalk } from '../fold/steps.js'
 import { STORED } from '../match/stored.js'
 import { addDiffering } from '../record/row-changes.js'
 import type { FoldContext } from '../snapshots.js'
-import { assign, bit, isAlive, lastWhere, SO_FAR, type Terms, WHOLE } from '../terms.js'
+import { assign, bit, isAlive, isDead, lastWhere, SO_FAR, type Terms, WHOLE } from '../terms.js'
 import { addEntryFacts, ENTRIES } from './entries.js'
 import { addImplied } from './implied.js'
 import { addSilentStatements } from './silence.js'
@@ -44,6 +44,7 @@ export function addEdited(context: Recollection, steps: Steps, walked: string): 
     ...terms.keys,
     ...terms.valuesIn(sets.data),
     ...terms.storedShown,
+    ...(terms.layout.deleted ? ['is_deleted'] : []),
     ...(interval ? ['starts', 'ends'] : scd.formerTracking ? [] : terms.traces),
   ]
   const differing = addDiffering(steps, compared, stored, expected)
@@ -62,6 +63,7 @@ function addImpliedByStored(context: Recollection, steps: Steps, rows: string, h
     rows,
     when: 'before',
     horizons,
+    areAlone: true,
     showsLast: context.scd.formerTracking?.showsLastEvent,
   })
 }
@@ -74,7 +76,7 @@ export function addRecorded(context: Recollection, steps: Steps): string {
   if (undoneMoment !== undefined) return addBeforeUndo(context, steps, rows, entries)
   const { interval } = terms.layout
   const keys = terms.keys.join(', ')
-  const horizons = `(SELECT ${keys}, min(at1) AS horizon FROM ${ENTRIES} WHERE entry_kind IN ('summary', 'gone') GROUP BY ${keys})`
+  const horizons = `(SELECT ${keys}, min(CASE WHEN entry_kind IN ('summary', 'gone') THEN at1 END) AS horizon FROM ${ENTRIES} GROUP BY ${keys})`
   const implied = addImpliedByStored(context, steps, rows, interval && horizons)
   // In SCD2 an entry hides the implied fact of its moment. Otherwise a key that has entries has no implied fact.
   const marked = steps.extend('marked', steps.union('both', [...terms.fact, 'date1'], implied, entries), {
@@ -92,16 +94,21 @@ export function addRecorded(context: Recollection, steps: Steps): string {
  */
 function addAfterEdit(context: Recollection, steps: Steps): string {
   const { terms } = context
-  const { interval } = terms.layout
+  const { interval, deleted } = terms.layout
   const horizons = `(SELECT ${terms.keys.join(', ')}, at1 AS horizon FROM ${EDITED})`
   const implied = addImpliedByStored(context, steps, terms.ofKeysIn(STORED, EDITED), horizons)
-  const reach = terms.newFact({ ...assign(terms.at, (at) => at), kind: "'reach'", date1: 'at1' })
-  const reaches = steps.add('reaches', select(terms.factWith(reach, ['date1']), `FROM ${EDITED}`))
-  const [isReach, held] = ["kind = 'reach'", [...terms.values, ...terms.shown, ...terms.traces]]
-  const over = terms.over(['date1', bit(isReach)], interval ? SO_FAR : WHOLE)
+  // A key that is gone but keeps its row still needs its values, so its summary is followed by a delete.
+  const kinds = deleted ? ['reach', 'reach of a delete'] : ['reach']
+  const reach = (kind: string): string => {
+    const fact = terms.newFact({ ...assign(terms.at, (at) => at), kind: `'${kind}'`, date1: 'at1' })
+    return select(terms.factWith(fact, ['date1']), `FROM ${EDITED}`)
+  }
+  const reaches = steps.add('reaches', kinds.map(reach).join('\nUNION ALL\n'))
+  const [isReach, held] = ["kind LIKE 'reach%'", [...terms.values, ...terms.shown, ...terms.traces]]
+  const over = terms.over(['date1', bit(isReach), ...terms.deleteLast], interval ? SO_FAR : WHOLE)
   const marked = steps.extend('reached', steps.union('with_reach', [...terms.fact, 'date1'], implied, reaches), {
     held: lastWhere(`NOT ${isReach}`, ['kind', ...held, ...terms.at], over),
-    has_rows: `count(*) ${terms.over()} > 1`,
+    has_rows: `min(${bit(isReach)}) ${terms.over()} = 0`,
     is_at_reach: `max(${bit(isReach)}) ${terms.over([], '', interval ? ['date1'] : [])} = 1`,
   })
   const isRowLater = interval ? 'false' : terms.precedes(terms.at, terms.sequenceOf('held'))
@@ -111,9 +118,9 @@ function addAfterEdit(context: Recollection, steps: Steps): string {
     ...assign(terms.shown, (shown, i) => `if(held IS NULL, ${terms.at[i]}, held.${shown})`),
     ...at,
     pos: at.at1,
-    kind: `if(${isAlive('held')}, 'summary', 'gone')`,
+    kind: `CASE WHEN kind <> 'reach' THEN 'delete' WHEN ${deleted ? 'held IS NOT NULL' : isAlive('held')} THEN 'summary' ELSE 'gone' END`,
   }
-  const kept = `FROM ${marked} WHERE if(${isReach}, has_rows, NOT is_at_reach)`
+  const kept = `FROM ${marked} WHERE if(${isReach}, has_rows AND (kind = 'reach' OR held IS NOT NULL AND ${isDead('held')}), NOT is_at_reach)`
   return steps.add('after_edit', select(terms.factWithIf(isReach, summary), kept))
 }
 
@@ -127,7 +134,7 @@ function addBeforeUndo(context: Recollection, steps: Steps, rows: string, entrie
     terms.factWith(
       terms.newFact({
         ...assign(terms.keys, (key) => `entry.${key}`),
-        ...assign(terms.values, (value) => `if(stored.key1 IS NULL, entry.${value}, stored.${value})`),
+        ...assign(terms.values, (value) => `if(stored.is_stored IS NULL, entry.${value}, stored.${value})`),
         kind,
         at1: moment,
         shown1: moment,
@@ -138,7 +145,7 @@ function addBeforeUndo(context: Recollection, steps: Steps, rows: string, entrie
   const isOfKey = terms.sameKey('entry', 'stored')
   const implied = addImpliedByStored(context, steps, rows)
   if (interval === undefined) {
-    const kind = `if(stored.key1 IS NULL, '${snapshot ? 'absent' : 'delete'}', 'upsert')`
+    const kind = `if(stored.is_stored IS NULL, '${snapshot ? 'absent' : 'delete'}', 'upsert')`
     const lasts = steps.add(
       'lasts',
       select(last(kind), `FROM ${entries} AS entry LEFT JOIN ${rows} AS stored ON ${isOfKey}`),

@@ -4,12 +4,25 @@
  */
 import type { Ledger } from '../../../scd/ledger/ledger.js'
 import { allOf, caseOf, type Steps, sameIn, select } from '../../sql.js'
+import { firstValues } from '../fold/rows.js'
 import { stepColumns } from '../fold/steps.js'
 import { isExpired } from '../recall/entries.js'
 import { addImplied } from '../recall/implied.js'
 import { SilenceColumns } from '../recall/silence.js'
 import type { FoldContext } from '../snapshots.js'
-import { assign, BEFORE, bit, hasValues, isAlive, isDead, isHorizon, lastWhere, type Terms, WHOLE } from '../terms.js'
+import {
+  assign,
+  BEFORE,
+  bit,
+  hasValues,
+  isAlive,
+  isDead,
+  isHorizon,
+  lastWhere,
+  SO_FAR,
+  type Terms,
+  WHOLE,
+} from '../terms.js'
 import { addSuperseding, isSelfContained } from './superseded.js'
 
 export interface Recording {
@@ -45,13 +58,14 @@ export function addEntries(context: FoldContext, steps: Steps, { walk, rows, led
     ),
   ]
   const moment = interval ? ['date1'] : []
+  const ofKind = [...moment, ...terms.deleteLast]
   const members = ['kind', 'snapshot', 'gaps', 'date1', 'is_own_date', ...terms.values, ...terms.at, ...terms.shown]
   const paired = steps.extend('with_implied', snapshots.beside(steps.add('both', both.join('\nUNION ALL\n'))), {
-    implied: lastWhere('said IS NULL', members, terms.over(['said'], WHOLE, moment)),
-    last_implied: lastWhere('said IS NULL', members, terms.over(['date1'], WHOLE)),
+    implied: lastWhere('said IS NULL', members, terms.over(['said'], WHOLE, ofKind)),
+    last_implied: lastWhere('said IS NULL', members, terms.over(['date1', ...terms.deleteLast], WHOLE)),
   })
   const shown = steps.extend('shown', paired, {
-    is_shown: `coalesce(said = min(CASE WHEN ${isImplied(terms)} THEN said END) ${terms.over([], '', moment)}, false)`,
+    is_shown: `coalesce(said = min(CASE WHEN ${isImplied(terms)} THEN said END) ${terms.over([], '', ofKind)}, false)`,
   })
   const silence = new SilenceColumns(context, steps, addRecorded(context, steps, shown), 'is_recorded', WHOLE, 'final')
   const ofMoment = (condition: string): string => `sum(${bit(condition)}) ${terms.over([], '', moment)}`
@@ -59,16 +73,18 @@ export function addEntries(context: FoldContext, steps: Steps, { walk, rows, led
     is_ahead: isAhead(terms, silence),
     recorded_count: ofMoment('is_recorded'),
     shown_count: ofMoment('is_shown'),
+    implied_count: ofMoment('said IS NULL'),
     horizon_date: `max(CASE WHEN said IS NOT NULL AND ${isHorizon()} THEN date1 END) ${terms.over()}`,
   })
+  const areImplied = 'recorded_count = shown_count AND shown_count = implied_count'
   if (interval === undefined) {
     // An SCD1 row implies an event at least as early, which a self-contained snapshot is then taken to have repeated.
-    const isNeedless = `recorded_count = 1 AND (is_shown OR ${spec.kind === 'scd1' ? isSelfContained(context) : 'false'})`
+    const isNeedless = `${areImplied} OR recorded_count = 1 AND ${spec.kind === 'scd1' ? isSelfContained(context) : 'false'}`
     return steps.add('chosen', `SELECT * FROM ${judged} WHERE is_recorded AND NOT (${isNeedless})`)
   }
   // An entry hides the implied fact of its moment, so a moment has entries for all its recorded facts, or for none. An
   // implied fact that never happened, and that no entry hides, gets an entry of the kind `void`.
-  const isVoid = 'recorded_count = 0 AND coalesce(date1 >= horizon_date, true)'
+  const isVoid = `recorded_count = 0 AND coalesce(date1 >= horizon_date, true) AND (implied_count = 1 OR ${isDead()})`
   const empty = terms.newFact({
     kind: "'void'",
     ...terms.alone(terms.at, 'date1'),
@@ -79,14 +95,16 @@ export function addEntries(context: FoldContext, steps: Steps, { walk, rows, led
     ...['said', 'counts', 'date1', 'is_ahead'],
     ...(snapshots.exist ? ['snap_id'] : []),
   ])
-  const isChosen = `if(said IS NULL, ${isVoid}, is_recorded AND recorded_count > shown_count)`
+  const isChosen = `if(said IS NULL, ${isVoid}, is_recorded AND NOT (${areImplied}))`
   return steps.add('chosen', select(columns, `FROM ${judged}\nWHERE ${isChosen}`))
 }
 
 /** Adds `cut`, the key's last step that is a summary or has an expired entry. */
 function addCut(terms: Terms, steps: Steps, walk: string, ledger: Ledger): string {
+  const firsts = firstValues(terms, terms.valuesIn(terms.layout.sets.fixed), SO_FAR)
   const ends = steps.extend('last_steps', walk, {
     last_counted: `max(CASE WHEN counts THEN walked END) ${terms.over()}`,
+    ...Object.fromEntries(Object.entries(firsts).map(([value, first]) => [`first_${value}`, first])),
   })
   // A summary at a date in the future would shut out every later event.
   const isOld = allOf([
@@ -104,6 +122,7 @@ function addForgetting({ terms, snapshots }: FoldContext, steps: Steps, cuts: st
   const summary = {
     kind: `if(${isDead()}, 'gone', 'summary')`,
     gaps: terms.noGaps,
+    ...assign(terms.valuesIn(terms.layout.sets.fixed), (value) => `if(${isHorizon()}, ${value}, first_${value})`),
     ...assign(terms.at, (_, i) => terms.date[i]),
     snapshot: terms.nullOf('snapshot'),
     owner: `if(${isHorizon()}, owner, ${snapshots.exist ? 'snap_id' : terms.nullOf('owner')})`,

@@ -4,6 +4,7 @@ import { INTEGER, TIMESTAMP } from '../../../../dsl/types.js'
 import { NO_COLUMNS } from '../../../scd/define/column-set.js'
 import type { LedgerColumns } from '../../../scd/ledger/format.js'
 import { allOf, anyOf, type SparkStatement, Steps, select, typedNull } from '../../sql.js'
+import { joinCells } from '../members.js'
 import { ENTRIES, entryColumns } from '../recall/entries.js'
 import { type FoldContext, OWNERS } from '../snapshots.js'
 import { assign, hasValues, IS_INCOMING, isDead, isHorizon, type Terms } from '../terms.js'
@@ -20,7 +21,8 @@ export function ledgerChangesQuery(
   now: bigint,
 ): string {
   const { terms, snapshots } = context
-  const { interval, spec } = terms.layout
+  const { interval, spec, deleted, values } = terms.layout
+  const attributes = terms.layout.attributes.filter((each) => values.includes(each))
   const { columns } = recording.ledger
   const steps = new Steps()
   const chosen = addEntries(context, steps, recording)
@@ -29,7 +31,8 @@ export function ledgerChangesQuery(
   const lasts = anyOf([
     'NOT counts',
     isHorizon(),
-    interval ? 'false' : isDead(),
+    // Under `deletedFlag` or `firstFrom`, the rows do not tell what a summary of a deleted key would hide.
+    interval?.firstFrom === null && !deleted ? 'false' : isDead(),
     spec.kind === 'scd1' ? 'snapshot IS NOT NULL' : 'false',
   ])
   const said = snapshots.exist ? 'coalesce(owner_moment, pos)' : 'pos'
@@ -47,7 +50,10 @@ export function ledgerChangesQuery(
     entry_date: 'date1',
     entry_position: `if(at1 > ${said}, at1, ${said})`,
     ...assign([...terms.at, ...terms.state], (name) => name),
-    ...assign(terms.values, (value) => `CASE WHEN ${hasValues()} THEN ${value} END`),
+    ...assign(
+      attributes.map((each) => terms.columnFor(each)),
+      (_, i) => `CASE WHEN ${hasValues()} THEN ${joinCells(terms, attributes[i], (name) => name)} END`,
+    ),
     ...assign(terms.traces, (trace) => `CASE WHEN kind = 'summary' THEN ${trace} END`),
     is_news: IS_INCOMING,
   }

@@ -1,13 +1,25 @@
 /** What must change so that the table's rows become the folded ones. A version that lives on keeps its row. */
 import { printLiteral } from '../../../../dsl/expression/print.js'
-import { type Field, LONG } from '../../../../dsl/types.js'
-import { allOf, nameOf, type SparkStatement, Steps, sameIn, select, typedNull } from '../../sql.js'
+import { type Field, LONG, typeToSql } from '../../../../dsl/types.js'
+import type { Environment } from '../../../run/run.js'
+import { raise } from '../../checks.js'
+import {
+  allOf,
+  caseOf,
+  expressionSql,
+  nameOf,
+  type SparkStatement,
+  Steps,
+  sameIn,
+  select,
+  typedNull,
+} from '../../sql.js'
 import { inheritedColumns, STORED } from '../match/stored.js'
-import { rowColumns, spellRow } from '../spelling.js'
+import { rowColumns, spellRow, storedEnd } from '../spelling.js'
 import { assign, bit, type Terms } from '../terms.js'
 
 /**
- * Rows with their `action`, and for SCD2 with `old_start`, which tells the version to update or delete. `opens` is 1 if the
+ * Rows with their `action`, and for SCD2 with `old_start` and `old_end`, which tell the version to update or delete. `opens` is 1 if the
  * change gives its key a present state, and -1 if it takes one away.
  */
 export const CHANGES = 'lakemerge_changes'
@@ -34,23 +46,31 @@ export function changesQuery(terms: Terms, rows: string, hasStored: boolean): st
   const { interval, inherited } = terms.layout
   const columns = rowColumns(terms)
   const isOpen = (side: string): string =>
-    bit(allOf([`${side}.key1 IS NOT NULL`, interval ? `${side}.ends IS NULL` : 'true']))
+    bit(
+      allOf([
+        hasStored ? `${side}.is_new IS NOT NULL` : 'true',
+        interval ? `${side}.ends IS NULL` : 'true',
+        terms.layout.deleted ? `NOT ${side}.is_deleted` : 'true',
+      ]),
+    )
   if (!hasStored) {
-    const oldStart = interval ? [`${typedNull(interval.from.type)} AS old_start`] : []
+    const oldStart = interval
+      ? ['old_start', 'old_end'].map((name) => `${typedNull(interval.from.type)} AS ${name}`)
+      : []
     return select(
       [...columns, ...oldStart, "'insert' AS action", `${isOpen('fresh')} AS opens`],
-      `FROM ${rows} AS fresh`,
+      `FROM ${rows} AS fresh${spellingCheck(terms)}`,
     )
   }
   const steps = new Steps()
-  const differing = addDiffering(steps, columns, STORED, rows)
+  const differing = addDiffering(steps, columns, withoutStamps(terms, steps, STORED), withoutStamps(terms, steps, rows))
   steps.add('stale', `SELECT * FROM ${differing} WHERE NOT is_new`)
   steps.add('fresh', `SELECT * FROM ${differing} WHERE is_new`)
   const change = {
     ...assign(columns, (each) =>
       terms.keys.includes(each) ? `coalesce(fresh.${each}, stale.${each})` : `fresh.${each}`,
     ),
-    ...(interval && { old_start: 'stale.starts' }),
+    ...(interval && { old_start: 'stale.starts', old_end: 'stale.ends' }),
     action: "CASE WHEN fresh.is_new IS NULL THEN 'delete' WHEN stale.is_new IS NULL THEN 'insert' ELSE 'update' END",
     opens: `${isOpen('fresh')} - ${isOpen('stale')}`,
   }
@@ -58,7 +78,7 @@ export function changesQuery(terms: Terms, rows: string, hasStored: boolean): st
   const changes = steps.select(
     'changes',
     change,
-    `FROM ${interval ? addPairing(terms, steps) : 'fresh'} AS fresh FULL JOIN stale ON ${same}`,
+    `FROM ${interval ? addPairing(terms, steps) : 'fresh'} AS fresh FULL JOIN stale ON ${same}${spellingCheck(terms)}`,
   )
   if (inherited.length === 0) return steps.end(`SELECT * FROM ${changes}`)
 
@@ -73,11 +93,42 @@ export function changesQuery(terms: Terms, rows: string, hasStored: boolean): st
   )
 }
 
+/** A WHERE clause that refuses a version which the table's conventions would show as ending before it starts. */
+function spellingCheck(terms: Terms): string {
+  const { interval } = terms.layout
+  const key = terms.keys.map((each) => `fresh.${each}`)
+  const refusal = (problem: string): string =>
+    raise({
+      code: 'INVALID_VALUE',
+      message: ['has a version from ', { sql: 'fresh.starts' }, `, which ${problem}`],
+      key,
+    })
+  const faults: [string, string][] = []
+  if (interval && interval.firstFrom !== null)
+    faults.push([`fresh.starts < ${terms.moment(interval.firstFrom)}`, refusal('is before firstFrom')])
+  if (interval && interval.unit > 1n)
+    faults.push([`${storedEnd(interval, 'fresh.ends')} < fresh.starts`, refusal('lasts less than one intervalUnit')])
+  return faults.length === 0 ? '' : `\nWHERE ${caseOf(faults, 'true')}`
+}
+
+/** The stamp of a closed version is not the fold's, even if the source sets that column while it is open. */
+function withoutStamps(terms: Terms, steps: Steps, rows: string): string {
+  const { interval, attributes } = terms.layout
+  const stamped = interval?.stamps
+    .filter(({ field }) => attributes.includes(field))
+    .map(({ field }) => terms.columnFor(field))
+  if (!stamped?.length) return rows
+  const columns = assign(rowColumns(terms), (name) =>
+    stamped.includes(name) ? `CASE WHEN ends IS NULL THEN ${name} END` : name,
+  )
+  return steps.select('unstamped', columns, `FROM ${rows}`)
+}
+
 /** Pairs versions that overlap: first those with the same start and values, then the same values, then the same start. */
 function addPairing(terms: Terms, steps: Steps): string {
   const keys = terms.keys.join(', ')
   const sameValues = sameIn(
-    terms.layout.tracked.map((each) => terms.columnFor(each)),
+    [...terms.valuesIn(terms.layout.sets.tracked), ...(terms.layout.deleted ? ['is_deleted'] : [])],
     'stale',
     'fresh',
   )
@@ -110,18 +161,32 @@ export function applyChanges(
   terms: Terms,
   table: string,
   { hasStored, onlyInserts, highestKey }: Application,
+  environment: Environment,
 ): SparkStatement {
-  const { keys, interval, inherited } = terms.layout
+  const { keys, interval, inherited, surrogate } = terms.layout
   const values = spellRow(terms, 'source')
   const matches = keys.map((each) => `(target.${nameOf(each)} <=> ${values.get(each)})`)
+  /** When an update leaves a column as it is. */
+  const kept = new Map<Field, string>()
   if (interval) {
-    const [from, to] = [nameOf(interval.from), nameOf(interval.to)]
-    matches.push(`target.${from} = source.old_start AND NOT (target.${from} <=> target.${to})`)
+    const [from, to] = [interval.from, interval.to].map((each) => `target.${nameOf(each)}`)
+    matches.push(`${from} = source.old_start AND NOT (${storedEnd(interval, from)} <=> ${to})`)
+    const { hashKey, stamps } = interval
+    // Another tool's hash is kept, since facts point at it.
+    if (hashKey) kept.set(hashKey, `source.starts = source.old_start AND target.${nameOf(hashKey)} IS NOT NULL`)
+    for (const { field, value } of stamps) {
+      const stamp = `CAST(${expressionSql(value, environment)} AS ${typeToSql(field.type)})`
+      kept.set(field, `source.ends ${values.has(field) ? '=' : '<=>'} source.old_end`)
+      values.set(field, `if(source.ends IS NULL, ${values.get(field) ?? typedNull(field.type)}, ${stamp})`)
+    }
   }
-  const updates = [...values].slice(keys.length).map(([column, value]) => `${nameOf(column)} = ${value}`)
+  const updates = [...values].slice(keys.length).map(([column, value]) => {
+    const name = nameOf(column)
+    return `${name} = ${kept.has(column) ? `if(${kept.get(column)}, target.${name}, ${value})` : value}`
+  })
   let source = CHANGES
-  if (interval?.surrogate && highestKey !== undefined) {
-    values.set(interval.surrogate, `${printLiteral(highestKey, LONG)} + source.serial`)
+  if (surrogate && highestKey !== undefined) {
+    values.set(surrogate, `CAST(${printLiteral(highestKey, LONG)} + source.serial AS ${typeToSql(surrogate.type)})`)
     source = `(\n${numbered(terms)}\n)`
   }
   const note = "The table's change"
@@ -147,13 +212,13 @@ export function applyChanges(
 }
 
 /** The changes, with the inserts numbered from 1. One window over all of them would run as a single task. */
-function numbered({ keys }: Terms): string {
+function numbered({ keys, layout }: Terms): string {
   const steps = new Steps()
   const group = `CASE WHEN action = 'insert' THEN pmod(hash(${keys.join(', ')}), ${NUMBERING_GROUPS}) END`
   steps.add('grouped', `SELECT *, ${group} AS lot FROM ${CHANGES}`)
   steps.add('sizes', 'SELECT lot, count(*) AS lot_size FROM grouped WHERE lot IS NOT NULL GROUP BY lot')
   steps.add('offsets', 'SELECT lot, sum(lot_size) OVER (ORDER BY lot) - lot_size AS lot_start FROM sizes')
-  const serial = `lot_start + row_number() OVER (PARTITION BY grouped.lot ORDER BY ${keys.join(', ')}, starts)`
+  const serial = `lot_start + row_number() OVER (PARTITION BY grouped.lot ORDER BY ${[...keys, ...(layout.interval ? ['starts'] : [])].join(', ')})`
   const inserts = `SELECT grouped.*, ${serial} AS serial FROM grouped JOIN offsets ON grouped.lot = offsets.lot`
   return steps.end(`${inserts}\nUNION ALL\nSELECT *, ${typedNull(LONG)} AS serial FROM grouped WHERE lot IS NULL`)
 }

@@ -3,27 +3,46 @@
  * a snapshot could bring back. After `x=1,y=1`@1 and `x=2`@5, only `y=1`@1 and `x=2`@5 are left.
  */
 import { hasColumn, NO_COLUMNS } from '../../../scd/define/column-set.js'
+import { keepsEarlierValues } from '../../../scd/define/layout.js'
 import { mayLack } from '../../../scd/place/superseded.js'
 import { allOf, anyOf, type Steps, select } from '../../sql.js'
 import { stepColumns } from '../fold/steps.js'
 import type { FoldContext } from '../snapshots.js'
-import { assign, BEFORE, bit, hasValues, isAlive, lastWhere, WHOLE } from '../terms.js'
+import { assign, BEFORE, bit, hasValues, isAlive, lastWhere, type Terms, WHOLE } from '../terms.js'
 
 /** Whether a step supersedes earlier ones. An earlier row of a snapshot does not, since a correction may remove it. */
-const IS_FINAL = "(kind NOT IN ('withheld', 'absent') OR is_absence) AND owner IS NULL"
+function isFinal({ layout }: Terms): string {
+  // A deleted row shows the values before the delete, and a correction can turn all but a sequenced upsert into one.
+  if (layout.deleted)
+    return allOf([String(layout.isSequenced), `${hasValues()} AND snapshot IS NULL AND owner IS NULL`])
+  return "(kind NOT IN ('withheld', 'absent') OR is_absence) AND owner IS NULL"
+}
+
+/** Whether a step has the first value of a fixed column, or could have after a correction. */
+function mayGiveFirst({ terms, snapshots }: FoldContext, value: string): string {
+  const { isSequenced, spec } = terms.layout
+  const gives = allOf([hasValues(), `NOT ${terms.lacks(value)}`, `${value} IS NOT NULL`])
+  const settles = `${gives} AND snapshot IS NULL AND owner IS NULL`
+  const isSettled = `coalesce(max(${bit(settles)}) ${terms.over(['said'], BEFORE)}, 0) = 1`
+  return allOf([
+    isSequenced && spec.duplicates === 'error' ? `NOT (${isSettled})` : 'true',
+    snapshots.exist ? 'true' : gives,
+  ])
+}
 
 export function addSuperseding(context: FoldContext, steps: Steps, walk: string): string {
   const { terms, snapshots } = context
   const hasScopes = snapshots.scopes.length > 0
   const later = terms.over(['said DESC'], BEFORE)
   const cells = terms.valuesIn(terms.mayBeLacking)
+  const fixed = terms.valuesIn(terms.layout.sets.fixed)
   const canLack = (value: string): string =>
     snapshots.isAmong('snapshot', (each) => hasColumn(mayLack(each), terms.values.indexOf(value)))
   // An event (1) hides neither a row that is dated after its snapshot, nor the later snapshots that may overrule that row.
   // Only a snapshot (2) does.
   const isExposed = `snapshot >= min(CASE WHEN is_post_dated THEN snapshot END) ${terms.over()}`
   const isOpen = (value?: string): string => {
-    const isGiven = allOf([IS_FINAL, value ? `NOT ${terms.lacks(value)}` : 'true'])
+    const isGiven = allOf([isFinal(terms), value ? `NOT ${terms.lacks(value)}` : 'true'])
     const isWhole = snapshots.exist ? allOf(['snap_scope = 0', value ? `NOT ${canLack(value)}` : 'true']) : 'false'
     const level = `CASE WHEN NOT (${isGiven}) THEN 0 WHEN snapshot IS NULL THEN 1 WHEN ${isWhole} THEN 2 ELSE 0 END`
     return `coalesce(max(${level}) ${later}, 0) < if(${isExposed}, 2, 1)`
@@ -31,6 +50,7 @@ export function addSuperseding(context: FoldContext, steps: Steps, walk: string)
   let step = steps.extend('open_cells', snapshots.beside(walk), {
     is_open: isOpen(),
     ...Object.fromEntries(cells.map((value) => [`open_${value}`, isOpen(value)])),
+    ...Object.fromEntries(fixed.map((value) => [`gives_${value}`, mayGiveFirst(context, value)])),
     ...(cells.length > 0 && { present: lastWhere('counts', ['kind', ...cells], terms.over(['walked'], WHOLE)) }),
   })
   if (hasScopes)
@@ -43,13 +63,16 @@ export function addSuperseding(context: FoldContext, steps: Steps, walk: string)
 
   const lackedInScopes = snapshots.order.all.reduce((set, each) => (each.scope ? set | mayLack(each) : set), NO_COLUMNS)
   const isWanted = (value: string): string =>
-    allOf([
-      `open_${value}`,
-      hasScopes && !hasColumn(lackedInScopes, terms.values.indexOf(value)) ? 'NOT is_outranked' : 'true',
+    anyOf([
+      fixed.includes(value) ? `gives_${value}` : 'false',
+      allOf([
+        `open_${value}`,
+        hasScopes && !hasColumn(lackedInScopes, terms.values.indexOf(value)) ? 'NOT is_outranked' : 'true',
+      ]),
     ])
   const givesWanted = anyOf(cells.map((value) => `open_${value} AND NOT ${terms.lacks(value)}`))
   const isIdle = hasScopes ? 'false' : `${hasValues()} AND snapshot IS NULL AND NOT ${givesWanted}`
-  const isKept = `is_open OR ${anyOf(cells.map((value) => `open_${value}`))} AND NOT (${isIdle})`
+  const isKept = `${anyOf(['is_open', ...fixed.map((value) => `gives_${value}`)])} OR ${anyOf(cells.map((value) => `open_${value}`))} AND NOT (${isIdle})`
   // A value that the row still shows is not superseded, and keeping it lets equal rows go unrecorded.
   const blanked = terms.valuesIn(terms.mayBeLacking & ~snapshots.scoped)
   const isBlank = (value: string): string =>
@@ -66,7 +89,7 @@ export function addSuperseding(context: FoldContext, steps: Steps, walk: string)
 /** Whether the step is a row of a snapshot that makes all before it in that scope irrelevant. It needs the snapshot's columns. */
 export function isSelfContained(context: FoldContext): string {
   const { terms, snapshots } = context
-  if (!snapshots.exist) return 'false'
+  if (!snapshots.exist || keepsEarlierValues(terms.layout)) return 'false'
   const isWhole = snapshots.isAmong('snapshot', (each) => mayLack(each) === NO_COLUMNS)
   return allOf([
     isWhole,
@@ -89,11 +112,11 @@ function isWithin({ terms, snapshots }: FoldContext, scope: string, side: string
  */
 function addOutranking(context: FoldContext, steps: Steps, facts: string, lacksUnusually: string): string {
   const { terms } = context
-  const interrupts = `${IS_FINAL} AND ${lacksUnusually}`
+  const interrupts = `${isFinal(terms)} AND ${lacksUnusually}`
   const runs = steps.extend('runs', facts, {
     run: `coalesce(sum(${bit(interrupts)}) ${terms.over(['said DESC'], BEFORE)}, 0)`,
   })
-  const scope = `CASE WHEN ${IS_FINAL} AND snap_scope > 0 AND NOT (${interrupts}) THEN struct(snap_scope, snap_occasion) END`
+  const scope = `CASE WHEN ${isFinal(terms)} AND snap_scope > 0 AND NOT (${interrupts}) THEN struct(snap_scope, snap_occasion) END`
   const listed = steps.extend('later_scopes', runs, {
     later_scopes: `collect_list(${scope}) ${terms.over(['said DESC'], BEFORE, ['run'])}`,
   })
