@@ -9,6 +9,16 @@ import { aboveFilter } from '../match/row-moments.js'
 /** The highest key ever given is kept in a `txn` action, since its row may since have gone. */
 export const SURROGATE_APP_ID = 'lakemerge.surrogateKey'
 
+/** Fails unless the column can hold `count` more keys above the highest. */
+export function checkKeysLeft({ name, type }: Field, highest: bigint, count: number): void {
+  const isLong = type.kind === 'long'
+  if (highest + BigInt(count) < 2n ** (isLong ? 63n : 31n)) return
+  throw new LakemergeError('OVERFLOW', `There are no surrogate keys left above ${highest}.`, {
+    hint: `Name a ${isLong ? '' : 'BIGINT '}column whose values count upwards from a small number.`,
+    column: name,
+  })
+}
+
 export class SurrogateKeys {
   #highest: bigint | undefined
 
@@ -21,13 +31,8 @@ export class SurrogateKeys {
   async addTo(rows: Batch): Promise<Batch> {
     const highest = this.#highest ?? (await this.#findHighest())
     this.#highest = highest + BigInt(rows.length)
+    checkKeysLeft(this.field, highest, rows.length)
     const isLong = this.field.type.kind === 'long'
-    if (this.#highest >= 2n ** (isLong ? 63n : 31n)) {
-      throw new LakemergeError('OVERFLOW', `There are no surrogate keys left above ${highest}.`, {
-        hint: `Name a ${isLong ? '' : 'BIGINT '}column whose values count upwards from a small number.`,
-        column: this.field.name,
-      })
-    }
     const keys = isLong
       ? new BigInt64Array(rows.length).map((_, row) => highest + BigInt(row + 1))
       : new Int32Array(rows.length).map((_, row) => Number(highest) + row + 1)
