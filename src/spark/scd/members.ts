@@ -37,5 +37,5 @@ export function joinCells(terms: Terms, column: Field, read: (name: string) => s
   const own = terms.layout.members.filter(({ parent }) => parent === column)
   if (own.length === 0) return rest
   const members = new Map(own.map(({ field, place }) => [place, joinCells(terms, field, read)]))
-  return rebuilt(column, rest, members, anyOf([rest, ...members.values()].map((each) => `${each} IS NOT NULL`)))
+  return `(${rebuilt(column, rest, members, anyOf([rest, ...members.values()].map((each) => `${each} IS NOT NULL`)))})`
 }

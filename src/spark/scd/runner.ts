@@ -2,6 +2,7 @@
 import type { Field, Value } from '../../../dsl/types.js'
 import { compareValues } from '../../columns/keys/compare.js'
 import { charLengthOf } from '../../evaluate/declared-text.js'
+import type { TableDefinition } from '../../log/metadata/definition.js'
 import { NO_COLUMNS } from '../../scd/define/column-set.js'
 import type { PreparedScd } from '../../scd/define/prepare.js'
 import type { ArrivingSnapshot } from '../../scd/read/moment.js'
@@ -21,7 +22,11 @@ import { EDITED } from './recall/recall.js'
 import type { Terms } from './terms.js'
 
 /** The ledger's snapshots are metadata domains, which no statement needs and Sail cannot write beside. */
-const PLAIN_PROTOCOL = { minReaderVersion: 1, minWriterVersion: 2 }
+function withoutDomains(ledger: TableDefinition): TableDefinition {
+  const { protocol } = ledger
+  const writerFeatures = protocol.writerFeatures?.filter((feature) => feature !== 'domainMetadata')
+  return { ...ledger, protocol: { ...protocol, writerFeatures }, domains: new Map() }
+}
 
 export class ClusterRunner implements ScdRunner {
   readonly work: string
@@ -40,7 +45,7 @@ export class ClusterRunner implements ScdRunner {
     this.#cluster = attempt.cluster
     this.isSail = attempt.cluster.isSail
     this.work = joinLocation(stage.location, 'work')
-    this.ledgerStage = attempt.stage({ ...scd.ledger.draft.table, protocol: PLAIN_PROTOCOL, domains: new Map() })
+    this.ledgerStage = attempt.stage(withoutDomains(scd.ledger.draft.table))
   }
 
   ledger(): Promise<string> {

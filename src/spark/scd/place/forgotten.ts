@@ -12,6 +12,7 @@ import {
   bit,
   hasValues,
   IS_INCOMING,
+  IS_ROW,
   isAlive,
   isDead,
   isHorizon,
@@ -58,7 +59,12 @@ export function addForgotten(context: FoldContext, steps: Steps, facts: string):
   const hasOtherFirst = terms
     .valuesIn(terms.layout.sets.fixed)
     .map((value) => `${hasValues()} AND ${value} IS NOT NULL AND NOT ${sameIn([value], '', 'horizon')}`)
-  const isHarmless = allOf([`NOT ${anyOf(hasOtherFirst)}`, harmlessness(context, own, place)])
+  // A row that is dated after its snapshot would take effect after the summary too.
+  const outlasts = allOf([
+    String(!interval && terms.layout.isSequenced && snapshots.exist),
+    `(snapshot IS NOT NULL AND ${IS_ROW} AND at1 > pos AND ${terms.precedes(end, terms.at)})`,
+  ])
+  const isHarmless = allOf([`NOT ${anyOf([outlasts, ...hasOtherFirst])}`, harmlessness(context, own, place)])
   const problem = ['has a late event at ', { sql: 'pos' }, ', but its events up to ', { sql: 'horizon.at1' }]
   const refusal = terms.fail('LATE_EVENT', ...problem, ' are no longer known one by one')
   // In SCD1 and SCD3 an earlier statement puts only a previous value at stake, which is not worth the whole snapshot.

@@ -47,17 +47,18 @@ export function addEntryFacts({ terms, snapshots }: FoldContext, steps: Steps, {
   const { storedSequence, sets } = terms.layout
   const unusable = (problem: string): string =>
     raise({ code: 'LEDGER_UNUSABLE', message: [`The table's ledger of events cannot be used: ${problem}.`] })
+  const cells = splitIntoCells(terms, (each) => terms.columnFor(each))
   const lacks = (value: string, i: number): string => {
     if (!hasColumn(terms.mayBeLacking, i)) return 'false'
     const digit = `substr(entry_given, ${places[i] + 1}, 1)`
     if (!hasColumn(sets.partial, i)) return `${digit} = '0'`
     // Format 1 has no `given`, and stored a null for "as before". A column added since an entry came has no digit.
-    return `if(entry_given IS NULL, entry_kind IN ('upsert', 'revival') AND ${value} IS NULL, ${digit} <> '1')`
+    return `if(entry_given IS NULL, entry_kind IN ('upsert', 'revival') AND ${cells[value]} IS NULL, ${digit} <> '1')`
   }
   const rank = snapshots.exist ? 'snap_rank' : terms.nullOf('snapshot')
   const fact = terms.newFact({
     ...assign([...terms.state, ...terms.at], (name) => name),
-    ...splitIntoCells(terms, (each) => terms.columnFor(each)),
+    ...cells,
     ...assign(terms.shown, (shown, i) => (storedSequence[i] ? shown : terms.at[i])),
     kind: caseOf(
       [

@@ -141,7 +141,7 @@ function trueStart(terms: Terms, { horizons, areAlone = false }: Implication): s
   return caseOf(
     [
       [`NOT (${isHidden})`, 'starts'],
-      [storedSequence[0] ? 'shown1 >= starts AND (ends IS NULL OR shown1 < ends)' : 'false', 'shown1'],
+      ...(storedSequence[0] ? [['shown1 >= starts AND (ends IS NULL OR shown1 < ends)', 'shown1'] as const] : []),
       [allOf([String(areAlone), horizons ? 'is_listed IS NULL' : 'true']), 'starts'],
     ],
     terms.nullOf('at1'),

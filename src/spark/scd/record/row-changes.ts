@@ -27,7 +27,7 @@ export const CHANGES = 'lakemerge_changes'
 /** Surrogate keys are counted out within this many groups of rows at once. */
 const NUMBERING_GROUPS = 1024
 
-/** Gives a step with the rows that only one side has. `is_new` tells which. */
+/** Gives a step with the rows that only one side has, each once. `is_new` tells which. */
 export function addDiffering(
   steps: Steps,
   compared: readonly string[],
@@ -38,8 +38,12 @@ export function addDiffering(
   const side = (isNew: boolean, from: string): string =>
     select([...compared, ...more, `${isNew} AS is_new`], `FROM ${from}`)
   const both = steps.add('both_sides', `${side(false, old)}\nUNION ALL\n${side(true, fresh)}`)
-  const counted = steps.extend('sides', both, { sides: `count(*) OVER (PARTITION BY ${compared.join(', ')})` })
-  return steps.add('differing', `SELECT * FROM ${counted} WHERE sides = 1`)
+  const alike = `PARTITION BY ${compared.join(', ')}`
+  const counted = steps.extend('sides', both, {
+    is_alone: `min(${bit('is_new')}) OVER (${alike}) = max(${bit('is_new')}) OVER (${alike})`,
+    copy: `row_number() OVER (${alike} ORDER BY ${bit('is_new')})`,
+  })
+  return steps.add('differing', `SELECT * FROM ${counted} WHERE is_alone AND copy = 1`)
 }
 
 export function changesQuery(terms: Terms, rows: string, hasStored: boolean): string {
