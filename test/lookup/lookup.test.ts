@@ -268,6 +268,36 @@ test('only the files whose keys and intervals fit are read', async () => {
   expect(await lines('t', ['part'])).toEqual(['1-2', '2-3'])
 })
 
+test('runs that look up in their own target take turns', async () => {
+  const { table, lines } = withFiles({})
+  await table.write([{ id: 0, known: true }])
+  const lookup = [{ table, on: ['id'], select: { known: 'true' }, default: { known: false } }]
+  const add = (id: number, n: number) =>
+    table.write(Source.from([{ n }], { select: { id }, lookup }), { mode: 'append' })
+  await Promise.all([add(1, 1), add(1, 2)])
+  expect(await lines('t', ['id', 'known'])).toEqual(['0 true', '1 false', '1 true'])
+})
+
+test("a change feed's deletes need no match", async () => {
+  const { table, lookup, lines } = await withDimension({})
+  const event = (op: string, lsn: number, before, after) => ({
+    op,
+    before,
+    after,
+    source: { connector: 'postgresql', lsn, ts_ms: lsn },
+  })
+  const events = [
+    event('c', 1, null, { n: 1, customer: 1 }),
+    event('c', 2, null, { n: 2, customer: 1 }),
+    event('d', 3, { n: 2 }, null),
+  ]
+  await table
+    .scd1(Source.from(events, { changes: 'debezium', lookup: lookup({ validAt: undefined }) }))
+    .keys('n')
+    .execute()
+  expect(await lines('t', ['n', 'city'])).toEqual(['1 Rome'])
+})
+
 test('each batch of a stream sees the table as it is then', async () => {
   const { at, lookup, load, lines } = await withDimension({ 'in/1.csv': 'n,customer,at;1,1,2026-03-15' })
   const job = {

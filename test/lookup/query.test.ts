@@ -67,6 +67,18 @@ test('a builder takes any source under "from", and select, where and expect appl
   expect(await lines('t', ['id', 'city'])).toEqual(['2 OSLO'])
 })
 
+test('runs that read their own target take turns, also with an iterator among their sources', async () => {
+  const { table, lines } = withFiles({})
+  await table.write([{ id: 0 }])
+  const addNew = () =>
+    table.write(
+      { query: 'FROM fresh ANTI JOIN known USING (id)', from: { fresh: [{ id: 1 }].values(), known: table } },
+      { mode: 'append' },
+    )
+  await Promise.all([addNew(), addNew(), addNew()])
+  expect(await lines('t', ['id'])).toEqual(['0', '1'])
+})
+
 describe('types', () => {
   const isSupported = (type: DataType) => !/VARIANT|VOID|STRUCT<>/.test(typeToSql(type))
 
@@ -197,6 +209,16 @@ describe('types', () => {
     for (const file of ['1.csv', '2.csv']) expect(await load(file)).toMatchObject({ warnings: [] })
     expect(await lines('t', ['day', 'n'])).toEqual(['April 1.5', 'May 2.0'])
     await expect(load('3.csv')).rejects.toMatchObject({ file: at('3.csv'), line: 2 })
+  })
+
+  test('a column that has held only nulls takes the type of its first values', async () => {
+    const { at, table } = withFiles({ '1.csv': 'id,n;1,', '2.csv': 'id,n;2,5' })
+    for (const file of ['1.csv', '2.csv'])
+      await table
+        .scd1({ query: 'SELECT id, n FROM a', from: { a: at(file) } })
+        .keys('id')
+        .execute()
+    expect(await table.read({ where: 'id = 2' }).toRows()).toEqual([{ id: 2n, n: 5n }])
   })
 
   test('variables keep their types', async () => {

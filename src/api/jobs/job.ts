@@ -9,6 +9,7 @@
  * control of Delta's PROTOCOL.md.
  */
 import { type ErrorCode, LakemergeError } from '../../../dsl/errors.js'
+import { inputPaths, queriedSources } from '../../../dsl/spec/options/source.js'
 import type { CommitOptions, Spec } from '../../../dsl/spec/spec.js'
 import { planGuarded } from '../../guards/plan.js'
 import { withRetries } from '../../log/commit/retry.js'
@@ -123,6 +124,8 @@ export function idlePreview(snapshot: Snapshot | undefined, { operation }: Spec)
 
 /** `open` is told what the job does with each of the source's columns. */
 export function planJob(tx: Transaction, spec: Spec, sources: Pick<JobSource, 'open'>): Promise<Plan> {
+  // A query's rows may depend on all that the target holds, which the conflict check must know.
+  if (queriedSources(spec.source).flatMap(inputPaths).includes(tx.location)) tx.files()
   const open: JobSource['open'] = async (uses) => {
     const source = await sources.open(uses)
     return spec.source.lookup ? (await import('../../lookup/join.js')).withLookups(tx, spec, source) : source

@@ -20,11 +20,12 @@ export function usesOfQueried(uses: SourceUses, query: string, name: string): So
   const typed = uses.list
     .filter(({ kind, type }) => type !== undefined && (kind === 'store' || kind === 'compare'))
     .filter(({ path }) => !kept.some((column) => column.startsWith(`${path[0].toLowerCase()}.`)))
-    .map(({ path, type, role }): ValueUse => ({ path, kind: 'store', type, role }))
+    .map(({ path, type }): ValueUse => ({ path, kind: 'store', type }))
+  const roles = uses.list.flatMap(({ path, role }): ValueUse[] => (role ? [{ path, kind: 'mention', role }] : []))
   // Keywords are among these, and do no harm.
   const named = [...new Set([...query.matchAll(NAME)].map(([word, quoted]) => quoted?.replaceAll('""', '"') ?? word))]
   const computed = named.map((column): ValueUse => ({ path: [column], kind: 'compute', showsType: true }))
-  return { list: [...typed, ...computed], storesAllExcept: named, guesses }
+  return { list: [...typed, ...roles, ...computed], storesAllExcept: named, guesses }
 }
 
 /** What was guessed of one source, as the table keeps it: under the source's name, since two may share a column's. */
