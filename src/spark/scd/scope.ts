@@ -4,7 +4,7 @@
  * in that of the run which recorded it.
  */
 import type { Expr } from '../../../dsl/expression/syntax.js'
-import { childrenOf } from '../../../dsl/expression/tree.js'
+import { childrenOf, withChildren } from '../../../dsl/expression/tree.js'
 import { DATE, type Field, findField, INTEGER, LONG, STRING, TIMESTAMP, TIMESTAMP_NTZ } from '../../../dsl/types.js'
 import { type Bound, bind } from '../../evaluate/bind.js'
 import { charLengthOf } from '../../evaluate/declared-text.js'
@@ -21,6 +21,9 @@ const OF_WALL_CLOCK =
   wordsOf(`to_date date year quarter month day dayofmonth dayofweek dayofyear weekday weekofyear hour minute
   second extract date_part datepart last_day next_day datediff date_diff date_add date_sub add_months trunc`)
 
+/** These depend on the zone although they may neither take nor give a timestamp. */
+const OF_EPOCH = wordsOf('unix_timestamp to_unix_timestamp from_unixtime')
+
 const EPOCH: Expr = { kind: 'literal', type: TIMESTAMP_NTZ, value: 0n }
 const MICROSECOND: Expr = { kind: 'interval', unit: 'microsecond', amount: 1n }
 
@@ -34,7 +37,7 @@ export function portableScope(scope: Expr, fields: readonly Field[], session: En
   const relations = [{ alias: 'target', fields }]
   const boundOf = (expr: Expr): Bound | undefined => {
     try {
-      return bind(expr, { environment: { ...session, timeZone }, relations })
+      return isOfLambda(expr) ? undefined : bind(expr, { environment: { ...session, timeZone }, relations })
     } catch (error) {
       // An interval is no value by itself.
       if (hasCode(error, 'UNSUPPORTED')) return undefined
@@ -43,13 +46,19 @@ export function portableScope(scope: Expr, fields: readonly Field[], session: En
   }
   const zone = timeZone === session.timeZone ? undefined : new OtherZone(timeZone, boundOf)
   const rewrite = (expr: Expr): Expr => {
+    // The steps' columns must not be taken for a lambda's parameters.
+    if (expr.kind === 'variable') return { ...expr, name: `scope_${expr.name}` }
+    if (expr.kind === 'lambda') {
+      if (zone) throw zone.refusal('a lambda')
+      return { ...expr, parameters: expr.parameters.map((name) => `scope_${name}`), operand: rewrite(expr.operand) }
+    }
     const bound = zone && boundOf(expr)
     if (bound?.kind === 'literal') return { kind: 'literal', type: bound.type, value: bound.value }
     const parts = childrenOf(expr).map(boundOf)
     const args = childrenOf(expr).map(rewrite)
-    if (zone && args.length > 0 && [bound, ...parts].some((each) => each?.type.kind === 'timestamp'))
-      return zone.rewrite(expr, args, parts)
-    return withChildren(expr, withPadding(expr, args, parts, fields))
+    const hasTime = OF_EPOCH.has(nameOfNode(expr)) || [bound, ...parts].some((each) => each?.type.kind === 'timestamp')
+    if (zone && args.length > 0 && hasTime) return zone.rewrite(expr, args, parts)
+    return withArguments(expr, withPadding(expr, args, parts, fields))
   }
   return rewrite(scope)
 }
@@ -58,10 +67,15 @@ function nameOfNode(expr: Expr): string {
   return expr.kind === 'call' ? expr.name : expr.kind === 'binary' ? expr.operator : expr.kind
 }
 
-function withChildren(expr: Expr, args: readonly Expr[]): Expr {
-  if ('args' in expr) return { ...expr, args }
-  if ('left' in expr) return { ...expr, left: args[0], right: args[1] }
-  return 'operand' in expr ? { ...expr, operand: args[0] } : expr
+function withArguments(expr: Expr, args: readonly Expr[]): Expr {
+  let next = 0
+  return withChildren(expr, () => args[next++])
+}
+
+/** Whether it can be bound only within the call whose lambda it is, or lies in. */
+function isOfLambda(expr: Expr): boolean {
+  const hasVariable = (part: Expr): boolean => part.kind === 'variable' || childrenOf(part).some(hasVariable)
+  return expr.kind === 'lambda' || hasVariable(expr)
 }
 
 /** As `withDeclaredText` and `withDeclaredOperand`: what is compared with a CHAR(n) is padded to n. */
@@ -75,7 +89,7 @@ function withPadding(expr: Expr, args: Expr[], parts: (Bound | undefined)[], fie
     part?.kind === 'column' ? (charLengthOf(findField(fields, part.path[0]) as Field) ?? 0) : 0,
   )
   const length = Math.max(0, ...lengths)
-  if (length === 0 || !compared.every((part) => part?.type.kind === 'string' || part?.type.kind === 'void')) return args
+  if (length === 0 || !compared.every((part) => ['string', 'void', undefined].includes(part?.type.kind))) return args
   return args.map((arg, i) => {
     const bare = call('rtrim', arg)
     return isCompared(arg, i)
@@ -96,27 +110,27 @@ class OtherZone {
     const name = nameOfNode(expr)
     const isInstant = (i: number): boolean => parts[i]?.type.kind === 'timestamp'
     if (COMPARISONS.has(name) || OF_INSTANTS.has(name) || (expr.kind === 'cast' && expr.type.kind === 'timestamp'))
-      return withChildren(
+      return withArguments(
         expr,
         args.map((arg, i) => (isInstant(i) ? arg : this.#instant(arg, parts[i]))),
       )
     const onClock = args.map((arg, i) => (isInstant(i) ? this.#wallClock(arg) : arg))
     const isClockCast = expr.kind === 'cast' && ['date', 'string', 'timestamp_ntz'].includes(expr.type.kind)
-    if (OF_WALL_CLOCK.has(name) || isClockCast) return withChildren(expr, onClock)
+    if (OF_WALL_CLOCK.has(name) || isClockCast) return withArguments(expr, onClock)
 
     const [unit, pattern] = parts.map((part) => (part?.kind === 'literal' ? String(part.value) : ''))
     if (name === 'date_format' && /^[yMdDEQL\W]+$/.test(pattern)) return call(name, cast(onClock[0], DATE), args[1])
     if (name === 'date_trunc' && /^(?:day|dd)$/i.test(unit)) return this.#midnight(cast(onClock[1], DATE))
     if (name === 'date_trunc' && /^(?:week|mon(?:th)?|mm|quarter|year|yy(?:yy)?)$/i.test(unit))
       return this.#midnight(call('trunc', cast(onClock[1], DATE), args[0]))
-    throw this.#refusal(name)
+    throw this.refusal(`"${name}"`)
   }
 
   #instant(arg: Expr, part: Bound | undefined): Expr {
     const constant = part?.kind === 'literal' ? this.boundOf(cast(arg, TIMESTAMP)) : undefined
     if (constant?.kind === 'literal') return { kind: 'literal', type: TIMESTAMP, value: constant.value }
     if (part?.type.kind === 'date') return this.#midnight(arg)
-    throw this.#refusal('cast')
+    throw this.refusal('a cast to TIMESTAMP')
   }
 
   /** It goes by the count since 1970. A cast would pass through the session's clock, which may show one hour twice. */
@@ -132,8 +146,8 @@ class OtherZone {
     return call('to_utc_timestamp', call('timestamp_seconds', seconds), text(this.name))
   }
 
-  #refusal(operation: string): Error {
-    const what = `A "timeZone" other than ${this.name}, in which an earlier snapshot's scope applies "${operation}" to a timestamp,`
+  refusal(operation: string): Error {
+    const what = `A "timeZone" other than ${this.name}, in which an earlier snapshot's scope has ${operation},`
     return notOnSpark(what, 'Keep that zone.')
   }
 }

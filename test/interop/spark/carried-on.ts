@@ -49,6 +49,22 @@ export const CARRIED_ON: Record<string, (twins: Twins) => Promise<unknown>> = {
     expect(ended.map(({ id }) => id).sort()).toEqual([0, 0, 0, 0, 1, 1, 1, 1])
   },
 
+  async 'a scope that the cluster cannot read in another zone is refused'(twins) {
+    const load = (timeZone: string, options: object): Job => ({
+      source: { data: [{ id: 1, at: new Date(INSTANTS[0]) }] },
+      scd2: { keys: ['id'], ...options },
+      options: { timeZone },
+    })
+    await twins.prepare(
+      load('Asia/Tokyo', { missing: 'delete', scope: "date_format(at, 'HH') = '00'", effectiveAt: 20 }),
+    )
+    const error = await failureOf(run(twins.remote, load('UTC', { effectiveAt: 10 }), twins.engine))
+    expect(error).toMatchObject({
+      code: 'UNSUPPORTED',
+      message: expect.stringContaining('"timeZone" other than Asia/Tokyo'),
+    })
+  },
+
   async 'a ledger with deletion vectors is carried on'(twins) {
     const load = (...list: [string, number][]): Job => ({
       source: { data: [1, 2].flatMap((id) => list.map(([name, at]) => ({ id, name, at }))) },

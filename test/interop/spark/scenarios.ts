@@ -81,7 +81,7 @@ export const KINDS: Record<string, { scd1?: object; scd2?: object; scd3?: object
     turns: [
       { scope: "c = 'p' OR a = 'y'" },
       { scope: "c = 'q' OR a IS NULL" },
-      { scope: "c IS NULL OR a = 'x'" },
+      { scope: "c IS NULL OR exists(array('x'), value1 -> value1 = a)" },
       { missing: 'keep' },
     ],
   },
