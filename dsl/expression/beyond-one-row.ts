@@ -28,7 +28,7 @@ export function isAggregate(name: string): boolean {
 }
 
 export function misplacedWindow(span: Span | undefined): LakemergeError {
-  const hint = `Filter on it with QUALIFY. In a spec, use "scd1" or "scd2" with "sequenceBy", or ${BY_QUERY}.`
+  const hint = `Filter on it with QUALIFY. In a spec, use the merge's "latest" for the latest row of each key, or ${BY_QUERY}.`
   return errorAt(span, 'UNSUPPORTED', "A window function can stand only in a SELECT's list or its QUALIFY.", hint)
 }
 

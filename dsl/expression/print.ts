@@ -154,6 +154,8 @@ function printCall(name: string, args: readonly Expr[]): string {
   if (unit !== undefined && /^(?:timestamp|date_?)(?:add|diff)$/.test(name) && args.length === 3) {
     return `${name}(${unit}, ${list(args.slice(1))})`
   }
+  // Only Databricks knows these two names.
+  if (name === 'iff' || name === 'charindex') return printCall(name === 'iff' ? 'if' : 'locate', args)
   if (name === 'position') return `position(${args.map((arg) => within(VALUE, arg)).join(', ')})`
   return `${/^(?:any|all|some|exists)$/.test(name) ? name : printName(name)}(${list(args)})`
 }

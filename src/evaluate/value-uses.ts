@@ -66,7 +66,7 @@ const EQUALITIES = ['=', '<>', '<=>', 'equal_null', 'in']
 const OVERLOADED = ['hex', 'typeof']
 /** Their result is an array of the same elements as their first argument has. */
 const OF_SAME_ELEMENTS =
-  /^(?:array_(?:union|intersect|except|distinct|remove|compact|append|prepend|insert|sort)|sort_array|slice|filter)$/
+  /^(?:array_(?:union|intersect|except|distinct|remove|compact|append|prepend|insert)|slice|filter)$/
 /** They compare the elements of their first argument with their second, or with its elements. */
 const SEEKING_VALUE = /^array_(?:position|remove)$/
 const SEEKING_ELEMENTS = /^(?:array_(?:union|intersect|except)|arrays_overlap)$/
@@ -254,7 +254,10 @@ function usesInArrayFunction(
   const computed = computedUse(use)
   // An array that a column of text stores is no text itself.
   const ofElement = useWithin(use, ELEMENT) ?? computed
-  const ofArray = OF_SAME_ELEMENTS.test(name) ? ofElement : ({ path: [], kind: 'mention' } as const)
+  const asResult = (list: Expr): ValueUse[] =>
+    use.path.length === 0 && use.type?.kind === 'array'
+      ? usesIn(list, use, scope)
+      : usesIn(elementOf(list), ofElement, scope)
   const usesOfArgument = (arg: Expr, i: number): ValueUse[] => {
     if (arg.kind === 'lambda') {
       if (!/^(?:transform|filter|exists|forall)$/.test(name))
@@ -266,12 +269,15 @@ function usesInArrayFunction(
     if (SEEKING_ELEMENTS.test(name))
       return [
         ...usesInComparison('=', [array, arg].map(elementOf), scope),
-        ...(name === 'array_union' ? usesIn(elementOf(arg), ofElement, scope) : []),
+        ...(name === 'array_union' ? asResult(arg) : []),
       ]
     const isElement = /^array_(?:append|prepend|insert)$/.test(name) && i === rest.length - 1
     return usesIn(arg, isElement ? ofElement : computed, scope)
   }
-  return [...usesIn(elementOf(array), ofArray, scope), ...rest.flatMap(usesOfArgument)]
+  const ofArray = OF_SAME_ELEMENTS.test(name)
+    ? asResult(array)
+    : usesIn(elementOf(array), { path: [], kind: 'mention' }, scope)
+  return [...ofArray, ...rest.flatMap(usesOfArgument)]
 }
 
 function withVariable(expr: Expr, name: string, value: Expr): Expr {

@@ -103,7 +103,7 @@ describe('a text value is converted once, to the type of its use', () => {
   const FILES = {
     f: 'id,code,seq\n1,1.10,9\n1,1.50,10\n2,1.10,1\n',
     g: 'n,label,at\n3,2.50,1\n',
-    j: '{"id":1,"after":{"id":1,"code":1.50},"items":[{"id":2,"code":1.10}]}\n',
+    j: '{"id":1,"codes":[2.10],"after":{"id":1,"code":1.50},"items":[{"id":2,"code":1.10}]}\n',
   }
   const files = { 'f.csv': FILES.f, 'g.csv': FILES.g, 'j.jsonl': FILES.j, 'none.csv': '' }
   const LATEST = 'row_number() OVER (PARTITION BY id ORDER BY seq DESC)'
@@ -127,6 +127,7 @@ describe('a text value is converted once, to the type of its use', () => {
     ["SELECT n AS id, format_string('%s/%03d', label, at) AS code FROM :g", ['2.50/001']],
     ["SELECT n AS id, decode(at, 1, label, 'x') AS code FROM :g", ['2.50']],
     ["SELECT id, concat_ws('|', after.*) AS code FROM :j", ['1|1.50']],
+    ["SELECT id, array_union(array('a'), codes)[1] AS code FROM :j", ['2.10']],
     ['SELECT after.* FROM :j', ['1.50']],
     ['SELECT item.* FROM :j LATERAL VIEW explode(items) v AS item', ['1.10']],
     ['SELECT inline(items) FROM :j', ['1.10']],
@@ -143,6 +144,22 @@ describe('a text value is converted once, to the type of its use', () => {
     const run = withFiles(files)
     const script = 'CREATE TABLE :t (id INT, code STRING, seq INT); INSERT INTO :t SELECT * FROM :g; SELECT * FROM :t'
     expect(await run(script)).toEqual([[3, '2.50', 1]])
+  })
+
+  test('with a warning if two spellings of a key become one partition', async () => {
+    const run = withFiles({ 'k.csv': 'id,seq\n007,1\n7,2\n' })
+    const script = `CREATE TABLE :t (id INT, seq INT); INSERT INTO :t SELECT * FROM :k QUALIFY ${LATEST} = 1`
+    await expect(run(script)).rejects.toMatchObject({ code: 'AMBIGUOUS_INPUT' })
+  })
+
+  test("in a window over the files' own columns", async () => {
+    const script = 'SELECT code FROM :f QUALIFY row_number() OVER (ORDER BY _metadata.row_index DESC) = 2'
+    expect(await withFiles(files)(script)).toEqual([[1.5]])
+  })
+
+  test('and an empty file inserts nothing, in any order of columns', async () => {
+    const script = 'CREATE TABLE :t (id INT, day DATE); INSERT INTO :t (day, id) SELECT * FROM :none; SELECT * FROM :t'
+    expect(await withFiles(files)(script)).toEqual([])
   })
 
   test('in a view of a file', async () => {

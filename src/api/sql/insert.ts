@@ -38,7 +38,8 @@ async function openByPosition(
   if (item.kind === 'star' && more.length === 0 && query.from?.kind === 'table') {
     // Mostly the star stands for the targets in their order, and then the file need not be opened twice.
     const guess = await openQuery(run, query, listed)
-    if (guess.isBlank || guess.fields.every(({ name }, i) => sameName(name, names[i] ?? ''))) return guess
+    if (guess.isBlank && guess.fields.length === targets.length) return { ...guess, fields: targets }
+    if (guess.fields.every(({ name }, i) => sameName(name, names[i] ?? ''))) return guess
     await guess.close()
   }
   return openQuery(run, query, listed, names)

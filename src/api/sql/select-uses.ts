@@ -7,15 +7,6 @@ import type { Environment } from '../../run/run.js'
 import { type SourceUses, sourceScope, usesBeforeSelect, usesWithFilter } from '../../sources/source-uses.js'
 import { excepted, type SelectPlan, type SelectStep } from './select-plan.js'
 
-/** The same uses, of columns that have these names instead of the names in their positions. */
-export function usesByPosition(uses: SourceUses, from: readonly string[], to: readonly string[]): SourceUses {
-  const list = uses.list.flatMap((use) => {
-    const name = to[from.findIndex((each) => sameName(each, use.path[0]))]
-    return name === undefined ? [] : [{ ...use, path: [name, ...use.path.slice(1)] }]
-  })
-  return { ...uses, list }
-}
-
 /**
  * The uses of the input, and then those of the rows after each step. With `names`, `uses` know the outputs by these
  * names, position by position.
@@ -101,8 +92,9 @@ function usesBeforeStep(uses: SourceUses, step: SelectStep, scope: UseScope): So
       )
     case 'window': {
       const { args, directions } = step.value
-      // A key that nothing else gives a type stays text, so that 1.10 and 1.1 are not joined.
-      const useAt = (i: number): ValueUse => (i < args.length - directions.length ? MENTION : AS_SEQUENCE)
+      // A key that nothing else gives a type stays text. If it gets one, the reader warns of 007 beside 7.
+      const asKey = ({ kind }: Expr): ValueUse => (kind === 'column' ? { ...MENTION, role: 'key' } : MENTION)
+      const useAt = (i: number): ValueUse => (i < args.length - directions.length ? asKey(args[i]) : AS_SEQUENCE)
       return replacing(
         [step.name],
         args.flatMap((arg, i) => usesIn(arg, useAt(i), scope)),
