@@ -11,7 +11,7 @@ import { fieldColumn } from '../../evaluate/masks.js'
 import { ELEMENT, MAP_KEY } from '../../evaluate/value-uses.js'
 
 /** One column that a generator gives. */
-export interface Generated {
+export interface GeneratedColumn {
   readonly name: string
   readonly type?: DataType
   /** The steps from the array or map to its values. Absent for the element's position. */
@@ -25,13 +25,13 @@ export function generatedBy(
   call: Expr & { kind: 'call' },
   names: readonly string[] | undefined,
   operand?: Bound,
-): Generated[] {
-  const position: Generated[] = call.name.startsWith('pos') ? [{ name: 'pos', type: INTEGER }] : []
+): GeneratedColumn[] {
+  const position: GeneratedColumn[] = call.name.startsWith('pos') ? [{ name: 'pos', type: INTEGER }] : []
   const type = operand?.type
   const isMap = type === undefined ? names?.length === position.length + 2 : type.kind === 'map'
   const map = type?.kind === 'map' ? type : undefined
   const element = type?.kind === 'array' ? type.element : undefined
-  let parts: Generated[] = [{ name: 'col', type: element, path: [ELEMENT] }]
+  let parts: GeneratedColumn[] = [{ name: 'col', type: element, path: [ELEMENT] }]
   if (call.name.startsWith('inline')) {
     if (operand === undefined) return (names ?? []).map((name) => ({ name }))
     if (element?.kind !== 'struct') throw wrongType(operand, 'an array of structs')
@@ -63,7 +63,7 @@ const MOST_BYTES = 16 * 1024 ** 2
 export function* generatedRows(
   rows: Batch,
   list: ListColumn,
-  columns: readonly Generated[],
+  columns: readonly GeneratedColumn[],
   isOuter: boolean,
 ): Iterable<Batch> {
   const fields = columns.map(({ name, type }) => field(name, type as DataType))
@@ -72,7 +72,7 @@ export function* generatedRows(
   let size = 16
   const flush = (): Batch => {
     const elements = take(list.items, Int32Array.from(items))
-    const columnOf = ({ path, part }: Generated): Column => {
+    const columnOf = ({ path, part }: GeneratedColumn): Column => {
       if (path !== undefined) return part === undefined ? elements : fieldColumn(elements as StructColumn, part)
       const positions = Int32Array.from(items, (item, i) => item - list.offsets[owners[i]])
       return fixedColumn(

@@ -16,7 +16,7 @@ import { wrongType } from '../../evaluate/coerce.js'
 import { unknownColumn } from '../../evaluate/names.js'
 import type { Environment } from '../../run/run.js'
 import { type OpenSource, relationOf } from '../../table/open-source.js'
-import { type Generated, generatedBy } from './generate.js'
+import { type GeneratedColumn, generatedBy } from './generate.js'
 
 export type SelectStep =
   | { readonly kind: 'filter'; readonly value: Expr }
@@ -26,17 +26,17 @@ export type SelectStep =
       readonly kind: 'generate'
       readonly isOuter: boolean
       readonly value: Expr
-      readonly columns: readonly Generated[]
+      readonly columns: readonly GeneratedColumn[]
     }
 
-export interface NamedValue {
+export interface PlannedValue {
   readonly name: string
   value: Expr
 }
 
 export interface SelectPlan {
   readonly steps: readonly SelectStep[]
-  readonly outputs: readonly NamedValue[]
+  readonly outputs: readonly PlannedValue[]
   /** The stars of the list that are not yet among `outputs`, since the input's columns are not known. A path is a struct's. */
   readonly stars: readonly StarItem[]
   /** What the plan does with some column depends on which columns the input has. */
@@ -61,16 +61,16 @@ const column = (...path: string[]): Expr => ({ kind: 'column', path })
 
 class Planner implements SelectPlan {
   readonly steps: SelectStep[] = []
-  readonly outputs: NamedValue[] = []
+  readonly outputs: PlannedValue[] = []
   readonly stars: StarItem[] = []
   isGuess = false
   readonly #alias: string | undefined
   /** The columns that generators add, and those of lateral views under the names that the query knows. */
   readonly #generated: Field[] = []
-  readonly #ofViews: (NamedValue & { readonly view: string | undefined })[] = []
+  readonly #ofViews: (PlannedValue & { readonly view: string | undefined })[] = []
   /** The outputs so far that have an AS. */
-  readonly #aliases: NamedValue[] = []
-  readonly #ranks = new Set<NamedValue>()
+  readonly #aliases: PlannedValue[] = []
+  readonly #ranks = new Set<PlannedValue>()
 
   constructor(
     private readonly environment: Environment,
@@ -115,7 +115,7 @@ class Planner implements SelectPlan {
     }
   }
 
-  #generate({ value: call, columns: names }: GeneratorCall): NamedValue[] {
+  #generate({ value: call, columns: names }: GeneratorCall): PlannedValue[] {
     if (call.args.length !== 1)
       throw errorAt(call.span, 'INVALID_EXPRESSION', `${call.name} takes 1 argument.`, 'Give an array or a map.')
     const value = this.#resolve(call.args[0], false)
@@ -153,7 +153,7 @@ class Planner implements SelectPlan {
         continue
       }
       // A struct whose fields are not known yet stands in for them, so that it is read as a struct.
-      const standIns: NamedValue[] = []
+      const standIns: PlannedValue[] = []
       const expanded = this.#expand(arg, (path) => {
         this.isGuess = true
         if (path.length > 0) standIns.push({ name: path[0], value: column(...path) })
@@ -209,7 +209,7 @@ class Planner implements SelectPlan {
   }
 
   /** The columns that a star stands for. If those of the input are not known, it calls `postpone` and leaves them out. */
-  #expand({ path, except, span }: StarItem, postpone: (struct: readonly string[]) => void): NamedValue[] {
+  #expand({ path, except, span }: StarItem, postpone: (struct: readonly string[]) => void): PlannedValue[] {
     const isNamed = (name: string | undefined): boolean =>
       path.length === 1 && name !== undefined && sameName(path[0], name)
     const ofViews = this.#ofViews.filter(({ view }) => path.length === 0 || isNamed(view))
