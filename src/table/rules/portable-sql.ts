@@ -23,7 +23,9 @@ const SPELLING =
 const NOT_FOR_GENERATED = new RegExp(
   `^(${`try_(add|subtract|multiply|divide|mod|element_at) get array_size btrim contains startswith endswith split_part ilike
   regexp_substr current_(date|timestamp|timezone) curdate localtimestamp unix_(date|seconds|millis|micros)
-  date_from_unix_date timestamp_(seconds|millis|micros)`.replace(/\s+/g, '|')})$`,
+  date_from_unix_date timestamp_(seconds|millis|micros) (try_)?to_(number|binary) try_make_timestamp make_interval
+  array_(append|prepend|insert|compact|sort) assert_true transform(_keys|_values)? (map_)?(filter|zip_with) exists forall
+  aggregate reduce`.replace(/\s+/g, '|')})$`,
 )
 
 const NULL: Expr = { kind: 'literal', type: VOID, value: null }
@@ -42,6 +44,8 @@ const RESPELLINGS: ReadonlyMap<string, Respelling> = new Map<string, Respelling>
   ...['year', 'quarter', 'month', 'day', 'hour', 'minute'].map((unit) => [`${unit}/1`, extract(unit)] as const),
   ['dayofmonth/1', extract('day')],
   ['if/3', caseWhen],
+  ['iff/3', caseWhen],
+  ...[2, 3].map((count) => [`charindex/${count}`, (...args: Expr[]) => call('locate', ...args)] as const),
   ['rlike/2', (...args) => call('regexp_like', ...args)],
   ['regexp/2', (...args) => call('regexp_like', ...args)],
   ['ucase/1', (text) => call('upper', text)],
@@ -81,7 +85,8 @@ export function portableGeneration(
 function checkFitForGenerated(node: Expr): Expr {
   const name = node.kind === 'call' ? node.name : ''
   const isRoundingToScale = /^(floor|ceil|ceiling)$/.test(name) && node.kind === 'call' && node.args.length > 1
-  if (node.kind !== 'interval' && !NOT_FOR_GENERATED.test(name) && !isRoundingToScale) return node
+  const isDecodingBytes = name === 'decode' && node.kind === 'call' && node.args.length === 2
+  if (node.kind !== 'interval' && !NOT_FOR_GENERATED.test(name) && !isRoundingToScale && !isDecodingBytes) return node
   throw new LakemergeError(
     'INVALID_EXPRESSION',
     `Spark allows no ${name ? `such call of ${name}` : 'interval'} in a generated column.`,
