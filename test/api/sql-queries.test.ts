@@ -152,6 +152,15 @@ describe('a text value is converted once, to the type of its use', () => {
     await expect(run(script)).rejects.toMatchObject({ code: 'AMBIGUOUS_INPUT' })
   })
 
+  test('with numbers in quotes ordered as numbers, and a warning if other values make them text', async () => {
+    const run = withFiles({
+      'a.jsonl': '{"id":1,"seq":"9"}\n{"id":1,"seq":"10"}\n',
+      'b.csv': 'id,seq\n1,9\n1,10\n2,x\n',
+    })
+    expect(await run(`SELECT seq FROM :a QUALIFY ${LATEST} = 1`)).toEqual([[10n]])
+    await expect(run(`SELECT id FROM :b QUALIFY ${LATEST} = 1`)).rejects.toMatchObject({ code: 'AMBIGUOUS_INPUT' })
+  })
+
   test("in a window over the files' own columns", async () => {
     const script = 'SELECT code FROM :f QUALIFY row_number() OVER (ORDER BY _metadata.row_index DESC) = 2'
     expect(await withFiles(files)(script)).toEqual([[1.5]])
@@ -232,4 +241,19 @@ test('a damaged query gives rows or an error', async () => {
     else expect(outcome.code, `${text}\n${outcome.message}`).not.toBe('INTERNAL')
   }
   expect(results).toBeGreaterThan(20)
+})
+
+test.each(['transform(a, x -> x)', 'array_compact(a)', 'array(to_number(s, "9"))'])(
+  'a generated column cannot be %s, which Spark refuses there',
+  (value) =>
+    expect(
+      withFiles({})(`CREATE TABLE :t (a ARRAY<INT>, s STRING, g ARRAY<INT> GENERATED ALWAYS AS (${value}))`),
+    ).rejects.toThrow('Spark allows no'),
+)
+
+test('a constraint with a lambda function is checked', async () => {
+  const run = withFiles({})
+  await run("CREATE TABLE :t (a ARRAY<INT>) TBLPROPERTIES ('delta.constraints.positive' = 'forall(a, x -> x > 0)')")
+  await run('INSERT INTO :t VALUES (array(1, 2))')
+  await expect(run('INSERT INTO :t VALUES (array(1, 0))')).rejects.toMatchObject({ code: 'CONSTRAINT_VIOLATED' })
 })

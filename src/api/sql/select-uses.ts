@@ -115,7 +115,7 @@ function usesBeforeStep(uses: SourceUses, step: SelectStep, scope: UseScope): So
 }
 
 const MENTION: ValueUse = { path: [], kind: 'mention' }
-const AS_SEQUENCE: ValueUse = { path: [], kind: 'compute', role: 'sequence' }
+const AS_SEQUENCE: ValueUse = { path: [], kind: 'compute', role: 'sequence', isOrdered: true }
 
 /** A reader gives an element in one type only. One that is also wanted as text is read as that, and cast for its column. */
 function textFirst(uses: readonly ValueUse[]): ValueUse[] {
