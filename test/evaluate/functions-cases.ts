@@ -117,7 +117,6 @@ export const FAILURES: readonly (readonly [string, code: string])[] = [
   ["from_json('x', 'a INT', map('mode', 'FAILFAST'))", 'INVALID_VALUE'],
   ["conv('10000000000000000', 16, 10)", 'OVERFLOW'],
   ["format_string('%d', 'a')", 'INVALID_VALUE'],
-  ['transform(array(1), 1)', 'INVALID_EXPRESSION'],
   ['abs(x -> x)', 'INVALID_EXPRESSION'],
   ['transform_keys(map(1, 1, 2, 2), (k, v) -> 0)', 'INVALID_VALUE'],
   ['sequence(1, 5, -1)', 'INVALID_VALUE'],

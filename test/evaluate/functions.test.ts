@@ -33,6 +33,7 @@ describe('unlike Spark', () => {
     ['timestamp_seconds(1e308)', 'OVERFLOW'],
     ['INTERVAL 1 DAY', 'UNSUPPORTED'],
     ['rand(1)', 'UNSUPPORTED'],
+    ['transform(array(1), 1)', 'INVALID_EXPRESSION'],
     ["from_json('{}', 'a INT', map('allowComments', 'true'))", 'UNSUPPORTED'],
     ["xpath_string('<!DOCTYPE a [<!ENTITY b \"c\">]><a/>', 'a')", 'INVALID_VALUE'],
     ['sequence(1, 2000000000)', 'LIMIT_EXCEEDED'],
