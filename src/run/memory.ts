@@ -11,8 +11,10 @@ const SHARES = {
   keyPartition: 1 / 5,
   /** A first load's rows, until it is known which keys come twice. */
   orderedPartitions: 1 / 8,
-  /** Each of a snapshot's keys, its rows that wait to be compared with the table's, and those that differ. */
-  snapshot: 1 / 6,
+  /** The digests of a table's open rows, with which a snapshot's are compared. */
+  digests: 1 / 3,
+  /** The rows of a snapshot that differ from the table's. */
+  snapshot: 1 / 16,
   /** The keys that a snapshot lacks. */
   missingKeys: 1 / 16,
   /** Updated rows that wait for the writer. */

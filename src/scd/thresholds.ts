@@ -5,8 +5,6 @@
 export const thresholds = {
   /** With more keys in a batch than this, closed versions are read in a second pass, for the changed keys only. */
   mostKeysForOnePass: 250_000,
-  /** If a smaller share of a snapshot's rows repeat the table's, dropping them early costs more than it saves. */
-  fewestRepeats: 1 / 4,
   /** Keys are folded this many at a time, so that the objects of a fold die young. */
   keysAtOnce: 4096,
   /** Among this many keys or more, a new key with one plain event gets its row without a fold. */

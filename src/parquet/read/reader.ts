@@ -19,6 +19,7 @@ import { type Calendar, calendarOf, type RebaseMode, rebaseMode } from '../forma
 import { leavesOf, maxDefinitions, type Stored, type StoredLeaf } from '../format/stored.js'
 import { LANES, runTask } from '../workers/pool.js'
 import type { LoadedColumn } from './decode.js'
+import type { DigestInput } from './digest.js'
 import { ParquetInput } from './input.js'
 import { findStored, prune } from './projection.js'
 
@@ -86,9 +87,8 @@ export class ParquetReader {
     const picked = rows?.slice()
     const columns = await mapAtOnce(fields, 2 * LANES, (wanted) =>
       this.input.withFileErrors(async (): Promise<Column> => {
-        const stored = length === 0 || wanted.type.kind === 'void' ? undefined : findStored(this.columns, wanted)
-        if (stored === undefined) return nullColumn(wanted.type, length)
-        const loaded = await this.load(group, prune(stored, wanted.type, wanted.name))
+        const loaded = length === 0 ? undefined : await this.#loadField(group, wanted)
+        if (loaded === undefined) return nullColumn(wanted.type, length)
         const options = {
           bytes: workOf(loaded),
           transferred: loaded.chunks,
@@ -98,6 +98,37 @@ export class ParquetReader {
       }),
     )
     return { fields, columns, length }
+  }
+
+  /** As `digestRows`. A field is found as by `read`, and a column has just the wanted rows. */
+  digest(
+    group: number,
+    seed: Uint8Array,
+    sets: readonly (readonly (Field | Column)[])[],
+    rows?: Indices,
+  ): Promise<Int32Array[]> {
+    const length = rows?.length ?? this.rowGroups[group].rowCount
+    const inputOf = async (wanted: Field | Column): Promise<DigestInput> => {
+      if ('layout' in wanted) return wanted
+      const loaded = await this.#loadField(group, wanted)
+      return loaded ? { loaded, type: wanted.type } : nullColumn(wanted.type, length)
+    }
+    const digest = async (): Promise<Int32Array[]> => {
+      const inputs = await mapAtOnce(sets, sets.length, (set) => mapAtOnce(set, 2 * LANES, inputOf))
+      const loaded = inputs.flat().flatMap((input) => ('loaded' in input ? [input.loaded] : []))
+      const chunks = loaded.flatMap((each) => each.chunks)
+      const bytes = loaded.reduce((sum, each) => sum + workOf(each), length)
+      const options = { bytes, transferred: chunks, codecs: chunks.map(({ codec }) => codec) }
+      return runTask('digestRows', [seed, inputs, length, rows?.slice()], options)
+    }
+    const fields = sets.flat().filter((each) => 'name' in each)
+    return this.expecting(group, fields, () => this.input.withFileErrors(digest))
+  }
+
+  /** Undefined if the file lacks it. */
+  async #loadField(group: number, wanted: Field): Promise<LoadedColumn | undefined> {
+    const stored = wanted.type.kind === 'void' ? undefined : findStored(this.columns, wanted)
+    return stored && this.load(group, prune(stored, wanted.type, wanted.name))
   }
 
   /** What the statistics tell of the field at the end of a path through structs. */

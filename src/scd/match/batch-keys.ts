@@ -57,13 +57,13 @@ export class BatchKeys {
   ): AsyncIterable<Batch> {
     const { tx, layout } = this.scd
     const { source } = this.source
-    let unchanged = await UnchangedRows.of(tx, layout)
+    let unchanged = await UnchangedRows.of(tx, layout, repeats)
     if (unchanged !== undefined) {
       if (layout.spec.scope === undefined) this.#liveKeys = unchanged.size
       for (const store of [this.revisited, this.rechecked]) for await (const keys of store) unchanged.exempt(keys)
-      const passed = new BatchStore(memoryFor(tx.run, 'snapshot'))
+      const passed = BatchStore.readInOrder(memoryFor(tx.run, 'snapshot'))
       try {
-        if (await unchanged.drop(read(), repeats, passed)) yield* passed
+        if (await unchanged.drop(read(), passed)) yield* passed
         else unchanged = undefined
       } finally {
         await passed.close()

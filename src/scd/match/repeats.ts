@@ -3,8 +3,8 @@
  * key's only event, the key needs no fold. This is only a shortcut: a fold would give the same.
  */
 import type { Field } from '../../../dsl/types.js'
-import { type Batch, columnNamed, project } from '../../columns/batch.js'
-import type { Indices } from '../../columns/column.js'
+import { type Batch, project } from '../../columns/batch.js'
+import type { Column, Indices } from '../../columns/column.js'
 import { comparator } from '../../columns/keys/compare.js'
 import { equalRows } from '../../columns/keys/equal.js'
 import { constantColumn } from '../../columns/values.js'
@@ -17,8 +17,8 @@ import { type Events, Kind } from '../read/events.js'
 import type { Arrival } from '../read/moment.js'
 
 export class Repeats {
-  /** What `test` reads of the rows. */
-  readonly fields: readonly Field[]
+  /** Those in which a row must equal its event. */
+  readonly comparedFields: readonly Field[]
   readonly #compared: readonly Field[]
 
   private constructor(
@@ -32,7 +32,7 @@ export class Repeats {
     const isDeliveredAgain = arrival.replaced.length > 0 || (isSequenced && arrival.snapshot?.date === undefined)
     const compared = (isDeliveredAgain ? sets.data : sets.all) & ~sets.lacked & ~sets.members
     this.#compared = [...fieldsIn(values, compared), ...storedSequence.filter((each) => each !== undefined)]
-    this.fields = [...this.#compared, start, scd.layout.deleted?.field].filter((each) => each !== undefined)
+    this.comparedFields = start ? [...this.#compared, start] : this.#compared
   }
 
   /** Undefined if even an equal row has to be remembered. */
@@ -84,12 +84,15 @@ export class Repeats {
     return flags
   }
 
+  /** One for each of `comparedFields`. */
+  comparedColumns({ state, sequence }: Events): readonly Column[] {
+    const { columns } = project(state, this.#compared)
+    return this.start ? [...columns, sequence[0]] : columns
+  }
+
   /** 1 for each open row that its event repeats. `eventOf` has -1 for a row without a candidate. */
   test(events: Events, eventOf: Indices, rows: Batch): Uint8Array {
-    const [left, right] = [events.state, rows].map((batch) => [...project(batch, this.#compared).columns])
-    const isRepeated = this.start
-      ? equalRows([...left, events.sequence[0]], eventOf, [...right, columnNamed(rows, this.start.name)])
-      : equalRows(left, eventOf, right)
+    const isRepeated = equalRows(this.comparedColumns(events), eventOf, project(rows, this.comparedFields).columns)
     const { layout } = this.scd
     if (layout.deleted === undefined) return isRepeated
     return deletedRows(layout, rows).map((isDeleted, row) => isRepeated[row] & (isDeleted ^ 1))

@@ -33,8 +33,15 @@ export interface TablePart {
   readonly batch: Batch
   /** Any columns of some of this part's rows, in the order given. */
   read(fields: readonly Field[], rows: Indices): Promise<Batch>
-  /** Like `read`, but by positions in the file. Holding on to this function does not keep `batch` in memory. */
-  readonly readStored: (fields: readonly Field[], positions: Indices) => Promise<Batch>
+  /** Holding on to this does not keep `batch` in memory. */
+  readonly stored: StoredPart
+}
+
+/** A row group, whose rows go by their positions in the file. */
+export interface StoredPart {
+  read(fields: readonly Field[], positions: Indices): Promise<Batch>
+  /** As `digestRows`. The positions are in ascending order. */
+  digest(seed: Uint8Array, sets: readonly (readonly Field[])[], positions: Indices): Promise<Int32Array[]>
 }
 
 interface Place {
@@ -88,7 +95,7 @@ async function readPart({ file, group, filesBefore }: Place, fields: readonly Fi
     filesDone: filesBefore + (firstRow + rowCount) / file.rowCount,
     positions,
     batch,
-    readStored: readerOf(file, group),
+    stored: storedPart(file, group),
     async read(wanted, rows) {
       const isKnown = ({ name }: Field): boolean => findColumn(batch, name) !== undefined
       const unread = wanted.filter((field) => !isKnown(field))
@@ -98,8 +105,13 @@ async function readPart({ file, group, filesBefore }: Place, fields: readonly Fi
   }
 }
 
-function readerOf(file: TableFile, group: number): TablePart['readStored'] {
-  return (fields, positions) => file.read(group, fields, shifted(positions, -file.rowGroups[group].firstRow))
+function storedPart(file: TableFile, group: number): StoredPart {
+  const { firstRow, rowCount } = file.rowGroups[group]
+  return {
+    read: (fields, positions) => file.read(group, fields, shifted(positions, -firstRow)),
+    digest: (seed, sets, positions) =>
+      file.digest(group, seed, sets, positions.length < rowCount ? shifted(positions, -firstRow) : undefined),
+  }
 }
 
 /** Those of the fields that a condition reads. */

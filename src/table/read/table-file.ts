@@ -84,6 +84,17 @@ export class TableFile {
     return { fields, columns, length }
   }
 
+  /** As `digestRows`, for fields of the table. */
+  digest(group: number, seed: Uint8Array, sets: readonly (readonly Field[])[], rows?: Indices): Promise<Int32Array[]> {
+    const length = rows?.length ?? this.rowGroups[group].rowCount
+    const inputOf = (field: Field): Field | Column => {
+      const partition = findColumn(this.partitionRow, field.name)
+      return partition ? take(partition, new Int32Array(length)) : physicalFields(this.table, [field], 'read')[0]
+    }
+    const inputs = sets.map((set) => set.map(inputOf))
+    return this.reader.digest(group, seed, inputs, rows)
+  }
+
   range(group: number, path: readonly string[]): ValueRange {
     const along = fieldsAlong(this.table.fields, path, findField)
     if (along === undefined) return {}
