@@ -20,7 +20,7 @@ describe('the local engine on disk, with the cases packed as for Spark', () => {
   test.each(PACKS)('%s', (_, pack) => check(pack, inFolder(local), { replays: false }))
 })
 
-/** Small tables stay below each default. These put them above, and on either side of `fewestRepeats`. */
+/** Small tables stay below each default. These put them above. */
 const LARGE = {
   mostKeysForOnePass: 0,
   keysAtOnce: 2,
@@ -30,8 +30,7 @@ const LARGE = {
   versionsBetweenTidying: 1,
 }
 describe.each([
-  ['always drops repeats early', { ...LARGE, fewestRepeats: 0 }, {}],
-  ['never drops repeats early', { ...LARGE, fewestRepeats: 2 }, {}],
+  ['takes every shortcut', LARGE, {}],
   ['spills to disk', {}, { memoryLimit: 2048 }],
 ])('the local engine as for a large table that %s', (_, sizes, settings) => {
   test.each(PACKS)('%s', (_, pack) => {

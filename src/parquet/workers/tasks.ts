@@ -3,13 +3,14 @@
 import { type ErrorCode, LakemergeError, messageOf } from '../../../dsl/errors.js'
 import { loadCodecs } from '../pages/codecs.js'
 import { decodeColumn } from '../read/decode.js'
+import { digestRows } from '../read/digest.js'
 import { encodeColumn } from '../write/encode.js'
 import { patchColumn } from '../write/patch.js'
 
 /** Functions of plain data, by names that no other set uses. src/worker.ts lists the sets. */
 export type TaskSet = Readonly<Record<string, (...args: never[]) => unknown>>
 
-export const CHUNK_TASKS = { decodeColumn, encodeColumn, patchColumn, answer: (): boolean => true }
+export const CHUNK_TASKS = { decodeColumn, digestRows, encodeColumn, patchColumn, answer: (): boolean => true }
 
 export interface Task {
   readonly name: string

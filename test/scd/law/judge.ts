@@ -14,7 +14,7 @@ const AS_IF_LARGE = {
   mostKeysForOnePass: 0,
   keysAtOnce: 2,
   fewestKeysForFirstRows: 0,
-  fewestRepeats: 0,
+
   mostSmallFiles: 3,
   largestCopiedLedgerFile: 0,
   fewestPastFiles: 0,
