@@ -55,7 +55,7 @@ function numberAt(cell: usize, width: i32): u64 {
 export function digestCells(states: usize, cells: usize, count: i32, width: i32, isFloating: bool): void {
   for (let i = 0, state = states; i < count; i++, state += STATE_BYTES) {
     const cell = item(cells, i)
-    const size = cell === 0 ? 0 : sizeAt(cell, width)
+    const size: usize = cell === 0 ? 0 : sizeAt(cell, width)
     const first = cell === 0 ? MARK : isFloating ? numberAt(cell, width) : wordAt(cell, size)
     inline.always(absorb(state, first))
     if (first === MARK) absorb(state, u64(cell !== 0))
@@ -73,20 +73,20 @@ function stir(count: i32, rounds: i32): void {
 }
 
 /** Writes half of each digest of the block, after flipping some bits in one word of its state. */
-function squeeze(count: i32, word: usize, bits: u64, to: usize): void {
+function squeeze(count: i32, word: usize, bits: u64, to: usize, stride: usize): void {
   for (let i = 0, at = BLOCK + 8 * word; i < count; i++, at += STATE_BYTES) store<u64>(at, load<u64>(at) ^ bits)
   stir(count, 3)
   for (let i = 0, at = BLOCK; i < count; i++, at += STATE_BYTES)
-    store<u64>(to + 16 * i, load<u64>(at) ^ load<u64>(at, 8) ^ load<u64>(at, 16) ^ load<u64>(at, 24))
+    store<u64>(to + stride * i, load<u64>(at) ^ load<u64>(at, 8) ^ load<u64>(at, 16) ^ load<u64>(at, 24))
 }
 
-/** Writes 16 bytes for each row. The states stay as they are, and may take more columns. */
-export function finishDigests(states: usize, count: i32, to: usize): void {
+/** Writes 16 bytes for each row, `stride` bytes apart. The states stay as they are, and may take more columns. */
+export function finishDigests(states: usize, count: i32, to: usize, stride: usize): void {
   for (let done = 0; done < count; done += BLOCK_ROWS) {
     const rows = min(BLOCK_ROWS, count - done)
     memory.copy(BLOCK, states + usize(done) * STATE_BYTES, rows * STATE_BYTES)
     stir(rows, 1)
-    squeeze(rows, 2, 0xee, to + 16 * usize(done))
-    squeeze(rows, 1, 0xdd, to + 16 * usize(done) + 8)
+    squeeze(rows, 2, 0xee, to + stride * usize(done), stride)
+    squeeze(rows, 1, 0xdd, to + stride * usize(done) + 8, stride)
   }
 }

@@ -17,7 +17,7 @@ const SEED = Uint8Array.from({ length: 16 }, (_, i) => i)
 const run = newRun(new LocalStorage())
 
 const spelled = ({ buffer }: Int32Array) => Buffer.from(buffer).toString('hex').match(/.{32}/g) ?? []
-const digestsOf = ({ columns, length }) => spelled(digestRows(SEED, [columns], length)[0])
+const digestsOf = ({ columns, length }) => spelled(digestRows(SEED, [columns], length))
 
 test("a row's digest is SipHash-1-3 of its values", () => {
   const words = new BigInt64Array(Uint8Array.from({ length: 256 }, (_, i) => i).buffer)
@@ -63,7 +63,7 @@ test('both zeros are one value, and the seed counts', () => {
     [-0, 0],
   ])
   expect(new Set(digestsOf(batch)).size).toBe(1)
-  expect(spelled(digestRows(new Uint8Array(16), [batch.columns], 2)[0])).not.toEqual(digestsOf(batch))
+  expect(spelled(digestRows(new Uint8Array(16), [batch.columns], 2))).not.toEqual(digestsOf(batch))
 })
 
 test('the rows of a file have the digests of their columns', async () => {
@@ -83,18 +83,19 @@ test('a column that is widened or absent has the digests of what is read', async
   const old = parseSchema('n INT, x FLOAT, d DECIMAL(5,1)')
   const file = await writeParquet(run, join(scratch(), 'a.parquet'), old, [batchOf(old, [[-7, 0.5, 12n]])])
   const wide = parseSchema('n BIGINT, x DOUBLE, d DECIMAL(7,2), added STRING')
-  const [digests] = await (await ParquetReader.open(run, file)).digest(0, SEED, [wide])
+  const digests = await (await ParquetReader.open(run, file)).digest(0, SEED, [wide])
   expect(spelled(digests)).toEqual(digestsOf(batchOf(wide, [[-7n, 0.5, 120n, null]])))
 })
 
 test('the index tells digests apart by any of their words', () => {
   const word = fc.constantFrom(0, 1, -1, 1 << 20, 63)
   const digests = fc.array(fc.tuple(word, word, word, word), { maxLength: 600, size: 'max' })
+  const pairsOf = (firsts) => Int32Array.from(firsts.flatMap((first, i) => [...first, i, i, i, i]))
   const property = fc.property(digests, digests, (given, others) => {
-    const index = new DigestIndex(Int32Array.from(given.flat()))
+    const index = new DigestIndex(pairsOf(given))
     const names = given.map(String)
     expect(index.hasDuplicates).toBe(new Set(names).size < names.length)
-    expect([...index.find(Int32Array.from(others.flat()))]).toEqual(others.map((each) => names.indexOf(String(each))))
+    expect([...index.find(pairsOf(others))]).toEqual(others.map((each) => names.indexOf(String(each))))
   })
   fc.assert(property, { seed: 1, numRuns: 50 })
 })

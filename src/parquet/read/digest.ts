@@ -32,15 +32,15 @@ interface PlainValues {
 }
 
 /**
- * For each set of columns, the digests of that set together with those before it, in four words a row. `rows` picks the
- * `length` rows of a row group.
+ * Each row has a digest of four words for each set of columns, which covers that set and those before it. `rows` picks
+ * the `length` rows of a row group.
  */
 export function digestRows(
   seed: Uint8Array,
   sets: readonly (readonly DigestInput[])[],
   length: number,
   rows?: Indices,
-): Int32Array[] {
+): Int32Array {
   const plainSets = sets.map((set) =>
     set.filter(({ type }) => type.kind !== 'void').map((input) => plainValues(seed, input, rows)),
   )
@@ -48,11 +48,17 @@ export function digestRows(
     const { kernels } = space
     const states = space.allocate(length * STATE_BYTES)
     kernels.startDigests(states, length, space.put(seed).at)
-    return plainSets.map((set) => {
-      for (const { leaf, cells } of set)
-        space.briefly(() => kernels.digestCells(states, cells(space).at, length, rawWidth(leaf), isFloating(leaf.type)))
-      return new Int32Array(space.extract(length * DIGEST_BYTES, (to) => kernels.finishDigests(states, length, to)))
+    const stride = sets.length * DIGEST_BYTES
+    const digests = space.extract(length * stride, (to) => {
+      for (const [i, set] of plainSets.entries()) {
+        for (const { leaf, cells } of set)
+          space.briefly(() =>
+            kernels.digestCells(states, cells(space).at, length, rawWidth(leaf), isFloating(leaf.type)),
+          )
+        kernels.finishDigests(states, length, to + i * DIGEST_BYTES, stride)
+      }
     })
+    return new Int32Array(digests)
   })
 }
 
@@ -84,5 +90,5 @@ function flattened(seed: Uint8Array, column: Column): Column {
   const count = list?.items.length ?? column.length
   checkColumnSize(count * DIGEST_BYTES)
   const offsets = (list?.offsets ?? allRows(count + 1)).map((item) => item * DIGEST_BYTES)
-  return bytesColumn(BINARY, offsets, bytesOf(digestRows(seed, [parts], count)[0]), column.valid)
+  return bytesColumn(BINARY, offsets, bytesOf(digestRows(seed, [parts], count)), column.valid)
 }

@@ -106,14 +106,14 @@ export class ParquetReader {
     seed: Uint8Array,
     sets: readonly (readonly (Field | Column)[])[],
     rows?: Indices,
-  ): Promise<Int32Array[]> {
+  ): Promise<Int32Array> {
     const length = rows?.length ?? this.rowGroups[group].rowCount
     const inputOf = async (wanted: Field | Column): Promise<DigestInput> => {
       if ('layout' in wanted) return wanted
       const loaded = await this.#loadField(group, wanted)
       return loaded ? { loaded, type: wanted.type } : nullColumn(wanted.type, length)
     }
-    const digest = async (): Promise<Int32Array[]> => {
+    const digest = async (): Promise<Int32Array> => {
       const inputs = await mapAtOnce(sets, sets.length, (set) => mapAtOnce(set, 2 * LANES, inputOf))
       const loaded = inputs.flat().flatMap((input) => ('loaded' in input ? [input.loaded] : []))
       const chunks = loaded.flatMap((each) => each.chunks)

@@ -17,6 +17,8 @@ import { type Events, Kind } from '../read/events.js'
 import type { Arrival } from '../read/moment.js'
 
 export class Repeats {
+  /** What `test` reads of the rows. */
+  readonly fields: readonly Field[]
   /** Those in which a row must equal its event. */
   readonly comparedFields: readonly Field[]
   readonly #compared: readonly Field[]
@@ -33,6 +35,7 @@ export class Repeats {
     const compared = (isDeliveredAgain ? sets.data : sets.all) & ~sets.lacked & ~sets.members
     this.#compared = [...fieldsIn(values, compared), ...storedSequence.filter((each) => each !== undefined)]
     this.comparedFields = start ? [...this.#compared, start] : this.#compared
+    this.fields = [...this.comparedFields, scd.layout.deleted?.field].filter((each) => each !== undefined)
   }
 
   /** Undefined if even an equal row has to be remembered. */

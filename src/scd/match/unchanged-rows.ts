@@ -10,8 +10,8 @@ import type { DataType } from '../../../dsl/types.js'
 import { type Batch, batchBytes, takeRows } from '../../columns/batch.js'
 import { release } from '../../columns/bytes.js'
 import { childFields, type Indices, itemType, layoutOf } from '../../columns/column.js'
-import { concatIndices, filledRows, pick, rowsWhere } from '../../columns/indices.js'
-import { DigestIndex, isSameDigest } from '../../columns/keys/digest-index.js'
+import { filledRows, pick, rowsWhere } from '../../columns/indices.js'
+import { DigestIndex, difference, PAIR_WORDS } from '../../columns/keys/digest-index.js'
 import { narrowed } from '../../columns/take.js'
 import type { AddFile } from '../../log/actions/actions.js'
 import type { Transaction } from '../../log/transaction.js'
@@ -19,7 +19,8 @@ import { DIGEST_BYTES, digestRows } from '../../parquet/read/digest.js'
 import { expectWork, LANES, runTask } from '../../parquet/workers/pool.js'
 import type { BatchStore } from '../../run/batch-store.js'
 import { memoryFor } from '../../run/memory.js'
-import { mapAhead } from '../../storage/concurrent.js'
+import { checkAborted } from '../../run/run.js'
+import { forEachAtOnce, mapAhead } from '../../storage/concurrent.js'
 import { totalSize } from '../../storage/storage.js'
 import type { StoredPart, TablePart } from '../../table/read/scan.js'
 import { scanMatching } from '../../table/read/scan-matching.js'
@@ -57,7 +58,6 @@ export class UnchangedRows {
     private readonly seed: Uint8Array,
     private readonly groups: readonly OpenRows[],
     private readonly keys: DigestIndex,
-    private readonly rowDigests: Int32Array,
     /** How many open rows the table has. */
     readonly size: number,
   ) {
@@ -75,19 +75,17 @@ export class UnchangedRows {
     const groups = layout.keys.some(({ type }) => holdsMap(type)) ? [] : await openRowsOf(tx, layout)
     if (groups.length === 0) return undefined
     const seed = new Uint8Array(randomBytes(DIGEST_BYTES))
-    const sets = repeats ? [layout.keys, repeats.comparedFields] : [layout.keys]
-    const parts: Int32Array[][] = []
-    for await (const part of mapAhead(groups, LANES, ({ stored, positions }) => stored.digest(seed, sets, positions)))
-      parts.push(part)
-    const [keyDigests, rowDigests] = [0, 1].map((set) => {
-      const pieces = parts.flatMap((part) => part.slice(set, set + 1))
-      const all = concatIndices(pieces)
-      release(pieces.map(({ buffer }) => buffer as ArrayBuffer))
-      return all
+    const sets = [layout.keys, repeats?.comparedFields ?? []]
+    const size = groups.reduce((sum, { positions }) => sum + positions.length, 0)
+    const pairs = new Int32Array(size * PAIR_WORDS)
+    await forEachAtOnce(groups, LANES, async ({ firstKey, positions, stored }) => {
+      checkAborted(tx.run)
+      const digests = await stored.digest(seed, sets, positions)
+      pairs.set(digests, firstKey * PAIR_WORDS)
+      release([digests.buffer as ArrayBuffer])
     })
-    const keys = new DigestIndex(keyDigests)
-    const size = keyDigests.byteLength / DIGEST_BYTES
-    return keys.hasDuplicates ? undefined : new UnchangedRows(layout, repeats, seed, groups, keys, rowDigests, size)
+    const keys = new DigestIndex(pairs)
+    return keys.hasDuplicates ? undefined : new UnchangedRows(layout, repeats, seed, groups, keys, size)
   }
 
   exempt(keys: Batch): void {
@@ -99,16 +97,16 @@ export class UnchangedRows {
     const { layout, repeats, seed } = this
     const digested = mapAhead(packed, 2 * LANES, async (batch) => {
       const events = unpackEvents(layout, batch)
-      const sets = [keyColumns(layout, batch), ...(repeats ? [repeats.comparedColumns(events)] : [])]
+      const sets = [keyColumns(layout, batch), repeats?.comparedColumns(events) ?? []]
       const sent = sets.map((set) => set.map((column) => narrowed(column)))
       const options = { bytes: batchBytes(batch), isLent: true }
       return { batch, events, digests: await runTask('digestRows', [seed, sent, batch.length], options) }
     })
     for await (const { batch, events, digests } of digested) {
-      const keyOf = this.keys.find(digests[0])
+      const keyOf = this.keys.find(digests)
       if (!this.#meet(keyOf)) return false
-      const others = repeats ? takeRows(batch, this.#others(keyOf, digests[1], repeats.candidates(events))) : batch
-      release(digests.map(({ buffer }) => buffer as ArrayBuffer))
+      const others = repeats ? takeRows(batch, this.#others(keyOf, digests, repeats.candidates(events))) : batch
+      release([digests.buffer as ArrayBuffer])
       if (others.length > 0) await passed.add(others)
     }
     return true
@@ -130,7 +128,7 @@ export class UnchangedRows {
   }
 
   #find({ columns, length }: Batch): Indices {
-    return this.keys.find(digestRows(this.seed, [columns], length)[0])
+    return this.keys.find(digestRows(this.seed, [columns, []], length))
   }
 
   /** False if one of the keys was met before. */
@@ -151,7 +149,7 @@ export class UnchangedRows {
     for (let row = 0; row < keyOf.length; row++) {
       const key = keyOf[row]
       const mayRepeat = key >= 0 && isCandidate[row] === 1 && (this.#marks[key] & EXEMPT) === 0
-      if (mayRepeat && isSameDigest(this.rowDigests, key, digests, row)) others[row] = -1
+      if (mayRepeat && difference(1, this.keys.pairs, key, digests, row) === 0) others[row] = -1
     }
     return filledRows(others)
   }

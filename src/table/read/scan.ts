@@ -41,7 +41,7 @@ export interface TablePart {
 export interface StoredPart {
   read(fields: readonly Field[], positions: Indices): Promise<Batch>
   /** As `digestRows`. The positions are in ascending order. */
-  digest(seed: Uint8Array, sets: readonly (readonly Field[])[], positions: Indices): Promise<Int32Array[]>
+  digest(seed: Uint8Array, sets: readonly (readonly Field[])[], positions: Indices): Promise<Int32Array>
 }
 
 interface Place {

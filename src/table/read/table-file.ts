@@ -85,7 +85,7 @@ export class TableFile {
   }
 
   /** As `digestRows`, for fields of the table. */
-  digest(group: number, seed: Uint8Array, sets: readonly (readonly Field[])[], rows?: Indices): Promise<Int32Array[]> {
+  digest(group: number, seed: Uint8Array, sets: readonly (readonly Field[])[], rows?: Indices): Promise<Int32Array> {
     const length = rows?.length ?? this.rowGroups[group].rowCount
     const inputOf = (field: Field): Field | Column => {
       const partition = findColumn(this.partitionRow, field.name)
