@@ -43,6 +43,8 @@ export function scdOperation({ operation, source }: Spec): ScdSpec {
   const hint = 'Generate from a copy of the spec without it.'
   if (source.select) throw unsupported('select', hint)
   if (source.where) throw unsupported('where', hint)
+  if (source.lookup) throw unsupported('lookup', hint)
+  if ('query' in source.input) throw unsupported('query', hint)
   if (operation.scope) throw unsupported('scope', hint)
   return operation
 }
