@@ -71,6 +71,15 @@ test('in a bundle, an absent peer is named when a job needs it', async () => {
   expect(nodeIn(folder, [outfile])).toBe('MISSING_PACKAGE Run: npm install pg\n')
 })
 
+test('a query says how to install DuckDB', () => {
+  const folder = scratch()
+  installIn(folder)
+  const program = `import { runSpec } from 'lakemerge'
+    await runSpec({ target: 't', source: { query: 'SELECT 1' }, write: {} }).catch(({ code, hint }) => console.log(code, hint))`
+  writeFileSync(join(folder, 'main.mjs'), program)
+  expect(nodeIn(folder, ['main.mjs'])).toBe('MISSING_PACKAGE Run: npm install @duckdb/node-api\n')
+})
+
 /** A Parquet file in this codec. */
 async function parquetFile(codec: string) {
   const [table, file] = [join(scratch(), 't'), join(scratch(), 'a.parquet')]
