@@ -41,6 +41,8 @@ export interface EraseResult extends CommitResult {
   readonly deleted: number
   /** Entries of its ledger. */
   readonly deletedEntries: number
+  /** Rows of its quarantines. */
+  readonly deletedFromQuarantine: number
   /** With `purge`: paths within the table's folder, sorted. */
   readonly purgedFiles: readonly string[]
   /** From when a vacuum removes the old files, and a clean-up the old log. Null with `purge`. */

@@ -63,7 +63,10 @@ export async function erase(location: string, alias: string | undefined, options
     return attempts[0].plan
   })
   const [{ table, plan }] = attempts
-  const purged = isPurged && !dryRun ? await purge(run, location, ifGiven(options.userMetadata, String)) : undefined
+  const userMetadata = ifGiven(options.userMetadata, String)
+  const purged = isPurged && !dryRun ? await purge(run, location, userMetadata) : undefined
+  const deletedFromQuarantine = await plan.eraseQuarantined(dryRun)
+  for (const path of purged ? plan.quarantines : []) await purge(run, path, userMetadata)
   const removed = purged?.removed ?? (isPurged ? await filesToPurge(run, table, plan) : [])
   const after = (ms: number): Date => new Date(Date.now() + ms)
   const logRetention = durationProperty(table, 'delta.logRetentionDuration') ?? DEFAULT_LOG_RETENTION
@@ -79,9 +82,10 @@ export async function erase(location: string, alias: string | undefined, options
     erasedKeys: plan.erasedKeys,
     deleted: result.deleted,
     deletedEntries: plan.ledger.changes.deleted,
+    deletedFromQuarantine,
     purgedFiles: removed.map((each) => relativeLocation(location, each) ?? each).sort(),
     copiesExpire: isPurged ? null : { files: after(fileRetention(table)), log: after(longest) },
-    warnings: result.warnings,
+    warnings: [...result.warnings, ...run.warnings.report()],
   }
 }
 

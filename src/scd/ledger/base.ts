@@ -5,9 +5,8 @@
  */
 import { LakemergeError } from '../../../dsl/errors.js'
 import type { ScdSpec } from '../../../dsl/spec/spec.js'
-import { memberAt } from '../../log/actions/json.js'
 import { hasCode } from '../../log/errors.js'
-import { versionAt } from '../../log/read/history.js'
+import { restoredVersion } from '../../log/read/history.js'
 import { readCommit } from '../../log/read/replay.js'
 import { findSnapshot, loadSnapshot, type Snapshot } from '../../log/snapshot.js'
 import type { Transaction } from '../../log/transaction.js'
@@ -87,8 +86,7 @@ async function resolve(run: Run, table: Snapshot, latest: Snapshot | undefined):
     const actions = await readCommit(run, table.location, version)
     if (actions === undefined || actions.some((action) => action.txn?.appId === APP_ID)) break
     const info = actions.find((action) => action.commitInfo)?.commitInfo
-    if (info?.operation === 'RESTORE')
-      return resolveRestored(run, table, version, memberAt(info, 'operationParameters'), latest)
+    if (info?.operation === 'RESTORE') return resolveRestored(run, table, version, info, latest)
     const wasEmptied = table.files.length === 0 && actions.some((action) => action.remove?.dataChange)
     if (wasEmptied) return { isDetached: true }
   }
@@ -145,19 +143,16 @@ async function versionOf(run: Run, table: Snapshot, version: number, latest: Sna
   return latest?.version === version ? latest : loadSnapshot(run, ledgerLocation(table.location), { version })
 }
 
-/** A restore to a time records the version too, except in delta-rs, which records milliseconds. */
 async function resolveRestored(
   run: Run,
   { location }: Snapshot,
   at: number,
-  parameters: unknown,
+  info: object,
   latest: Snapshot | undefined,
 ): Promise<Resolved> {
-  const [named, time] = ['version', 'datetime'].map((key) => /^\d+$/.exec(String(memberAt(parameters, key)))?.[0])
   try {
-    const version =
-      named === undefined && time !== undefined ? await versionAt(run, location, Number(time)) : Number(named)
-    if (!(version < at)) return `version ${at} restored the table without recording to which version`
+    const version = await restoredVersion(run, location, at, info)
+    if (version === undefined) return `version ${at} restored the table without recording to which version`
     const found = await resolve(run, await loadSnapshot(run, location, { version }), latest)
     return typeof found === 'string' ? found : { ...found, isDetached: true }
   } catch (error) {

@@ -5,9 +5,11 @@
  * 2. Replace each file that holds a row of theirs, even one that a deletion vector already hides.
  * 3. Remove their entries from the ledger.
  * 4. Keep a salted digest of each, so that no later load brings it back (erased-keys.ts).
+ * 5. Once that is committed, remove their rows from the table's quarantines (erase-quarantine.ts).
  *
  * Earlier versions still hold the rows, until they expire or purge.ts ends them.
  */
+
 import { LakemergeError } from '../../../dsl/errors.js'
 import type { Expr } from '../../../dsl/expression/syntax.js'
 import { pick } from '../../columns/indices.js'
@@ -16,6 +18,7 @@ import { RowChanges } from '../../table/changes/row-changes.js'
 import { deleteWhere, removalMetrics, tableScope } from '../../table/operations/delete.js'
 import type { Plan } from '../../table/plan.js'
 import { scanFiles } from '../../table/read/scan.js'
+import { Quarantines } from './erase-quarantine.js'
 import { ErasedKeys, readErasedRecord } from './erased-keys.js'
 import type { KeySet } from './key-set.js'
 import { formerFilesOf, matchingKeys, unmasked } from './matching-keys.js'
@@ -25,6 +28,9 @@ export interface ErasePlan extends Plan {
   /** Null for a table that has no keys, of which only the rows that meet the condition go. */
   readonly erasedKeys: number | null
   readonly ledger: StoredLedger
+  readonly quarantines: readonly string[]
+  /** To be called after the commit, or in place of it. Gives the number of rows. */
+  eraseQuarantined(dryRun: boolean): Promise<number>
 }
 
 export async function planErase(tx: TableTransaction, where: Expr, alias?: string): Promise<ErasePlan> {
@@ -36,12 +42,15 @@ export async function planErase(tx: TableTransaction, where: Expr, alias?: strin
   const changes = new RowChanges(tx.run)
   changes.replacesFiles = true
 
+  const keyFields = ledger.keyFields(ids ?? [])
+  const quarantines = await Quarantines.of(tx.run, tx.snapshot, keyFields, condition)
   const keys =
     ids &&
     (await matchingKeys(tx, ledger, {
-      keys: ledger.keyFields(ids),
+      keys: keyFields,
       condition,
       formerFiles: formerFilesOf(tx.snapshot),
+      otherTraces: await quarantines.matchingKeys(),
     }))
   if (keys === undefined) await removeRowsWhere(tx, changes, condition)
   else if (keys.size > 0) {
@@ -55,6 +64,8 @@ export async function planErase(tx: TableTransaction, where: Expr, alias?: strin
     dataChange,
     ledger,
     erasedKeys: keys?.size ?? null,
+    quarantines: quarantines.paths,
+    eraseQuarantined: (dryRun) => quarantines.erase(erased, keys?.rows, dryRun),
     operation: 'ERASE',
     // The condition would name the very key that is to go.
     parameters: {},

@@ -22,6 +22,8 @@ interface KeySearch {
   readonly condition: Bound
   /** Files whose rows are no longer the table's. Those that are gone are skipped. */
   readonly formerFiles?: readonly AddFile[]
+  /** Keys of which a trace elsewhere meets the condition. */
+  readonly otherTraces?: readonly Batch[]
 }
 
 export async function matchingKeys(tx: TableTransaction, ledger: StoredLedger, search: KeySearch): Promise<KeySet> {
@@ -33,7 +35,7 @@ export async function matchingKeys(tx: TableTransaction, ledger: StoredLedger, s
     if (rows.length > 0) found.push(await part.read(keys, rows))
   }
   const traces = [...(await inLedger(ledger, search, inputs)), ...(await inFormerFiles(tx, search, inputs))]
-  const traced = new KeySet(keys, traces)
+  const traced = new KeySet(keys, [...traces, ...(search.otherTraces ?? [])])
   const hasRows = await keysWithRows(tx, traced)
   const gone = rowsWhere(traced.size, (key) => hasRows[key] === 0)
   return new KeySet(keys, [...found, takeRows(traced.rows, gone)])

@@ -1,4 +1,4 @@
-import { cpSync, readdirSync, readFileSync, rmSync, statSync } from 'node:fs'
+import { cpSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { readParquet } from 'parquet-wasm/node'
 import { expect, onTestFinished, test } from 'vitest'
@@ -91,6 +91,27 @@ test.each([
     'b Oslo note 2',
     'c Oslo note 2',
   ])
+})
+
+test('it reaches the quarantine, also for a key that is only there, and warns of a record that it cannot read', async () => {
+  const [table, quarantine, file] = [newTable(), newTable(), join(scratch(), 'people.jsonl')]
+  const source = { path: file, quarantine: quarantine.path, expect: [{ rule: 'seq > 0', otherwise: 'quarantine' }] }
+  const setAside = [person(0, 'Oslo'), { ...person(0, 'Oslo'), id: 'zzq-only' }, { ...person(0, 'zzq-town'), id: null }]
+  const rows = [person(1, 'zzq-town'), ...others(1), others(0)[0], ...setAside].map((row) => JSON.stringify(row))
+  writeFileSync(file, [...rows, '{"id": "b", "city": '].join('\n'))
+  expect(await loader(table, feed())(source)).toMatchObject({ quarantinedRows: 5 })
+
+  const erase = (condition, more = {}) => table.erase({ condition, purge: true, ...more })
+  expect(await erase("city = 'zzq-town'", { dryRun: true })).toMatchObject({ deletedFromQuarantine: 2 })
+  expect(await erase("city = 'zzq-town'")).toMatchObject({ erasedKeys: 1, deletedFromQuarantine: 2, warnings: [] })
+  expect(await erase("id = 'zzq-only'")).toMatchObject({ erasedKeys: 1, deleted: 0, deletedFromQuarantine: 1 })
+  expect([...holders(table.path), ...holders(quarantine.path)]).toEqual([])
+  expect(await erase("id = 'b'")).toMatchObject({ warnings: [{ code: 'MALFORMED_RECORD' }] })
+
+  const copy = newTable()
+  cpSync(table.path, copy.path, { recursive: true })
+  expect(await copy.erase({ condition: "id = 'a'" })).toMatchObject({ warnings: [{ code: 'UNSUPPORTED' }] })
+  expect(await quarantine.read().toRows()).toHaveLength(2)
 })
 
 test('without purge it is one commit, which says when the copies go and does not name the key', async () => {
