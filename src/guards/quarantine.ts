@@ -24,6 +24,7 @@ import { BatchStore } from '../run/batch-store.js'
 import { memoryFor } from '../run/memory.js'
 import type { Run } from '../run/run.js'
 import { Warnings } from '../run/warnings.js'
+import { noteQuarantine } from '../scd/upkeep/quarantine-notes.js'
 import { relativeLocation } from '../storage/location.js'
 import type { OpenSource } from '../table/open-source.js'
 import { commitPlan } from '../table/plan.js'
@@ -137,6 +138,7 @@ export class Quarantine {
     await withRetries(run, async () => {
       const tx = await Transaction.begin(run, path)
       checkIsQuarantine(tx)
+      await noteQuarantine(run, this.spec.target.path, path)
       await commitPlan(tx, await planMerge(tx, source, job))
     })
   }

@@ -9,9 +9,9 @@
  *
  * Batch numbers are not used again: the next one here is 3.
  */
-import { memberAt } from '../log/actions/json.js'
+
 import { hasCode } from '../log/errors.js'
-import { commitInfoOf, versionAt } from '../log/read/history.js'
+import { commitInfoOf, restoredVersion } from '../log/read/history.js'
 import { readCommit } from '../log/read/replay.js'
 import { loadSnapshot, type Snapshot } from '../log/snapshot.js'
 import { checkAborted, type Run } from '../run/run.js'
@@ -62,7 +62,9 @@ async function findRestore(run: Run, target: Snapshot, checkpoint: StreamCheckpo
     const batch = actions.find(({ txn }) => txn?.appId === appId)?.txn?.version
     if (info.operation === 'RESTORE') {
       isRestored = true
-      version = (await restoredVersion(run, location, version, info, checkpoint)) + 1
+      const restored = await restoredVersion(run, location, version, info).catch(unlessGone)
+      if (restored === undefined) throw cannotFollow(checkpoint, location, 'a version that its log does not tell')
+      version = restored + 1
     } else if (batch !== undefined) {
       if (isRestored) return { kept: Number(batch), offset: streamInfoOf(info).offset, later }
       // A checkpoint that never recorded a version is looked at only from its last batch on.
@@ -71,22 +73,6 @@ async function findRestore(run: Run, target: Snapshot, checkpoint: StreamCheckpo
     }
   }
   return undefined
-}
-
-/** For a restore to a time, delta-rs records only the time, in milliseconds. */
-async function restoredVersion(
-  run: Run,
-  location: string,
-  at: number,
-  info: object,
-  checkpoint: StreamCheckpoint,
-): Promise<number> {
-  const [named, time] = ['version', 'datetime'].map((key) =>
-    Number(/^\d+$/.exec(String(memberAt(info, 'operationParameters', key)))?.[0]),
-  )
-  const version = Number.isNaN(named) && time > 0 ? await versionAt(run, location, time).catch(unlessGone) : named
-  if (version !== undefined && version < at) return version
-  throw cannotFollow(checkpoint, location, 'a version that its log does not tell')
 }
 
 /** The last batch as of a version before which the log has been cleaned up, or has not begun. */

@@ -15,6 +15,8 @@ export interface Scd1Input {
   readonly missing?: 'keep' | 'delete'
   /** Lets an empty snapshot delete every key. */
   readonly allowEmpty?: boolean
+  /** Loads are meant to be dated far ahead, and get no warning. */
+  readonly allowFuture?: boolean
   /** Limits `missing: delete` to part of the target. */
   readonly scope?: ExpressionInput
   /** Source columns that are not stored. */
@@ -65,6 +67,11 @@ export const SCD1_OPTIONS = {
     about: 'For keys that the source lacks',
   },
   allowEmpty: { type: 'flag', default: false, about: 'Lets an empty snapshot delete every key' },
+  allowFuture: {
+    type: 'flag',
+    about: 'Loads are meant to be dated far ahead, and get no warning',
+    otherwise: '`false`',
+  },
   scope: {
     type: 'condition',
     about: 'A condition that limits `missing: delete` to part of the target',

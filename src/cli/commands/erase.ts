@@ -30,7 +30,7 @@ export function addErase(program: Command, terminal: Terminal): void {
 function eraseLines(result: EraseResult): string[] {
   const { dryRun, erasedKeys, deleted, deletedEntries, purgedFiles, copiesExpire, version } = result
   const verb = dryRun ? 'Would erase' : 'Erased'
-  const isEmpty = deleted === 0 && !erasedKeys
+  const isEmpty = deleted + result.deletedFromQuarantine === 0 && !erasedKeys
   const entries = `${deletedEntries.toLocaleString('en-US')} of the ledger's entries`
   const lines = [
     isEmpty
@@ -39,6 +39,8 @@ function eraseLines(result: EraseResult): string[] {
         ? `${verb} ${counted(deleted, 'row')}. The table has no keys, so a later load can bring them back.`
         : `${verb} ${counted(erasedKeys, 'key')}: ${counted(deleted, 'row')}, and ${entries}.`,
   ]
+  if (result.deletedFromQuarantine > 0)
+    lines.push(`${verb} ${counted(result.deletedFromQuarantine, 'row')} of the quarantine.`)
   const files = counted(purgedFiles.length, 'file')
   const day = (date: Date): string => date.toISOString().slice(0, 10)
   if (copiesExpire === null && dryRun)
@@ -53,5 +55,5 @@ function eraseLines(result: EraseResult): string[] {
       '--purge removes both now, which ends time travel.',
     )
   }
-  return isEmpty ? lines : [...lines, 'Not reached: source files, quarantine tables, bad records, clones and backups.']
+  return isEmpty ? lines : [...lines, 'Not reached: source files, bad records, clones and backups.']
 }

@@ -5,6 +5,7 @@ import { formatIsoTime } from '../../columns/time/time-text.js'
 import type { Run } from '../../run/run.js'
 import { mapAtOnce, REQUESTS_AT_ONCE } from '../../storage/concurrent.js'
 import type { Action, CommitInfo } from '../actions/actions.js'
+import { memberAt } from '../actions/json.js'
 import { corruptTable, tableNotFound } from '../errors.js'
 import { isActive } from '../metadata/features.js'
 import { integerProperty } from '../metadata/properties.js'
@@ -24,6 +25,23 @@ interface HistoryEntry {
 
 export function commitInfoOf(actions: readonly Action[] | undefined): CommitInfo {
   return actions?.find((action) => action.commitInfo)?.commitInfo ?? {}
+}
+
+/**
+ * The version to which the RESTORE at `at` went back, if its commit tells. For a restore to a time, delta-rs records only
+ * the time, in milliseconds.
+ */
+export async function restoredVersion(
+  run: Run,
+  location: string,
+  at: number,
+  info: object,
+): Promise<number | undefined> {
+  const [named, time] = ['version', 'datetime'].map((key) =>
+    Number(/^\d+$/.exec(String(memberAt(info, 'operationParameters', key)))?.[0]),
+  )
+  const version = Number.isNaN(named) && time > 0 ? await versionAt(run, location, time) : named
+  return version < at ? version : undefined
 }
 
 /** The time that a commit of a table with in-commit timestamps gives itself. */
