@@ -52,6 +52,54 @@ export function previousValuesUnknown(count: number, key: string): Warning {
   }
 }
 
+export function sharedRowStays(count: number, key: string): Warning {
+  return {
+    code: 'UNRECORDED_HISTORY',
+    message: `An earlier row that the snapshot may have had stays for ${counted(count, 'key')}, such as ${key}, since another load gave its sequence too.`,
+    hint: 'If no other load has that row now, take it back with retract, by its key and sequence.',
+  }
+}
+
+export function lateValueOfNewColumn(count: number, key: string): Warning {
+  return {
+    code: 'UNRECORDED_HISTORY',
+    message: `A late row has a column that later snapshots had not, and SCD1 no longer knows whether ${counted(count, 'key')} lived on to keep that value, such as ${key}.`,
+    hint: 'Load the later snapshots and events again, or a whole row for these keys.',
+  }
+}
+
+export function firstSinceRelease(moment: string): Warning {
+  return {
+    code: 'UNRECORDED_HISTORY',
+    message: `This batch of ${moment} is taken for the table's latest. Release 0.1.0 kept no record of its loads, so there may have been a later one.`,
+    hint: 'If there was, load that one again with its effectiveAt. Loading the latest batch of that release again, before any other, spares this warning.',
+  }
+}
+
+export function mayPrecedeDump(moment: string, dump: string): Warning {
+  return {
+    code: 'UNDATED_SNAPSHOT',
+    message: `The table's first snapshot had no effectiveAt and counts from its latest row, ${dump}. This one of ${moment} has no later row, and yet is taken to follow it.`,
+    hint: 'If the first was taken later, load it again with its true effectiveAt.',
+  }
+}
+
+export function scopeTakenForOther(moment: string, other: string): Warning {
+  return {
+    code: 'DUPLICATE_KEY',
+    message: `This scope holds for the same rows as ${other}, so the snapshot is taken to correct that one of ${moment}.`,
+    hint: 'Write the scope as it was. Setting duplicates accepts this outcome.',
+  }
+}
+
+export function rowsOfRetractedStay(moment: string): Warning {
+  return {
+    code: 'UNRECORDED_HISTORY',
+    message: `The snapshot of ${moment} no longer overrules others, but its rows stay, since SCD1 has not kept those that it replaced.`,
+    hint: 'Load the latest snapshot again with its effectiveAt, and the events since.',
+  }
+}
+
 export function scopeOfPastUnknown(count: number, key: string): Warning {
   return {
     code: 'UNRECORDED_HISTORY',
@@ -104,7 +152,7 @@ export function farFutureBatch(moment: string): Warning {
   return {
     code: 'AMBIGUOUS_INPUT',
     message: `This batch is effective at ${moment}, over a year from now. It overrules every load that is dated earlier.`,
-    hint: 'Check the year of effectiveAt.',
+    hint: 'Check the year of effectiveAt. If it is meant, set allowFuture.',
   }
 }
 
@@ -112,14 +160,13 @@ export function behindFutureSnapshot(moment: string): Warning {
   return {
     code: 'AMBIGUOUS_INPUT',
     message: `The table has a snapshot of ${moment}, in the future. The current rows are that one's, and not this one's.`,
-    hint: 'If its effectiveAt was a mistake, retract it, or restore the table to before it.',
+    hint: 'If its effectiveAt was a mistake, retract it, or restore the table to before it. If it is meant, set allowFuture.',
   }
 }
 
 const GAPS_OF_SNAPSHOTS = {
   scope: 'a scope that reads a column which no source supplies is judged only on the rows of its own run',
   incomplete: 'that one had a row without a readable key, and yet ends the keys that it did not know of',
-  column: 'it adds a column, and SCD1 no longer knows which keys lived on to keep their value in it',
 }
 
 export function backfillInexact(cause: keyof typeof GAPS_OF_SNAPSHOTS, later: string): Warning {

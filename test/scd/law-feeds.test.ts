@@ -26,22 +26,19 @@ const KEY_COUNTS = CASES > 10_000 ? [1, 2, 3, 10, 160, 500] : undefined
 test('the table depends only on the set of snapshots and events', { timeout: 0 }, async () => {
   const run = async (trial: Trial) =>
     judge(trial, trial.steps[0].byRelease ? storageWith(await begin(LAKEMERGE_RELEASE!, trial)) : undefined)
-  const count = { cases: 0, tables: 0, runs: 0, races: 0, tablesOfTheRelease: 0, tablesCutShort: 0 }
+  const count = { cases: 0, tables: 0, runs: 0, races: 0, tablesOfTheRelease: 0, inexactAndWarned: 0 }
   for (let seed = Number(LAKEMERGE_SEED ?? 1); count.cases < CASES; seed++) {
     const beginning = LAKEMERGE_RELEASE && seed % 5 === 0 ? (seed % 2 === 0 ? 'events' : 'snapshots') : undefined
     const trial = trialOf(seed, beginning, KEY_COUNTS)
     if (trial.steps.length === 0) continue
-    if (!(await runShrinking(trial, run))) {
-      count.tablesCutShort++
-      continue
-    }
+    count.inexactAndWarned += Number(await runShrinking(trial, run))
     count.cases += new Set(trial.steps.flatMap(({ rows }) => rows.map(({ id }) => id))).size
     count.tables++
     count.runs += trial.steps.length
     count.races += trial.steps.filter(({ heldAt }) => heldAt !== undefined).length
     if (beginning) count.tablesOfTheRelease++
   }
-  expect(count.tablesCutShort).toBeLessThan(count.tables / 20)
+  expect(count.inexactAndWarned).toBeLessThan(count.cases / 20)
   if (LAKEMERGE_CASES || LAKEMERGE_FULL) console.log(count)
 })
 

@@ -23,9 +23,11 @@ import { PAST_ENTRIES } from '../age/past.js'
 import type { ScdLayout } from '../define/layout.js'
 import { namesOf } from '../define/shape.js'
 import type { Lookup } from '../match/lookup.js'
+import { Kind } from '../read/events.js'
+import { SHARED } from '../recall/facts.js'
 import { thresholds } from '../thresholds.js'
 import { type LedgerBase, unusableLedger } from './base.js'
-import { AHEAD, APP_ID, ARRIVED, type Entries, LedgerColumns, ledgerLocation, PAST } from './format.js'
+import { AHEAD, APP_ID, ARRIVED, type Entries, LedgerColumns, ledgerLocation, OWNER, PAST } from './format.js'
 import { DELETION_VECTORS, isOvertaken, publishLedger, tidyLedger } from './publish.js'
 import { scanLedger } from './scan.js'
 import { compareSnapshots, SnapshotCodec, type SnapshotRecord, storedSnapshots } from './snapshots.js'
@@ -46,6 +48,8 @@ export interface EntrySearch {
   /** It stands at this moment or later. */
   readonly from?: Value
   readonly expired?: boolean
+  /** It is an event that several snapshots may have given. */
+  readonly shared?: boolean
 }
 
 export class Ledger {
@@ -58,6 +62,8 @@ export class Ledger {
   readonly changes: RowChanges
   /** The files that `changes` are made to. */
   files: readonly AddFile[]
+  /** Whether the run has added a delete. */
+  hasNewDelete = false
   /** The snapshots as the run will leave them. */
   readonly #stored: Map<string, string>
   #published: number | undefined
@@ -138,27 +144,29 @@ export class Ledger {
   }
 
   /** The keys of such entries. A key may come several times. */
-  async *keysWith({ all, ahead, from, expired }: EntrySearch): AsyncIterable<Batch> {
+  async *keysWith({ all, ahead, from, expired, shared }: EntrySearch): AsyncIterable<Batch> {
     const { position, keys } = this.columns
     const cutOff = expired ? this.cutOff : undefined
-    if (!all && !ahead && from === undefined && cutOff === undefined) return
+    if (!all && !ahead && !shared && from === undefined && cutOff === undefined) return
     const mayHold: RangeFilter = (rangeOf) => {
       const [flags, positions, arrivals] = [AHEAD, position, ARRIVED].map(({ name }) => rangeOf([name]))
       const hasArrivals = arrivals.rowCount === undefined || arrivals.nullCount !== arrivals.rowCount
       return (
         all === true ||
         (ahead === true && (flags.max !== false || flags.nullCount !== 0)) ||
+        (shared === true && mayBeShared(rangeOf([OWNER.name]))) ||
         (from !== undefined && compareValues(positions.max ?? from, from) >= 0) ||
         (cutOff !== undefined && hasArrivals && compareValues(arrivals.min ?? null, cutOff) < 0)
       )
     }
-    for await (const part of this.#scan([AHEAD, position, ARRIVED], mayHold)) {
-      const [flags, positions, arrivals] = part.batch.columns
+    for await (const part of this.#scan([AHEAD, position, ARRIVED, OWNER], mayHold)) {
+      const [flags, positions, arrivals, owners] = part.batch.columns
       const toFrom = comparator(positions, constantColumn(position.type, from ?? null, 1))
       const isExpired = this.expiryTest(arrivals)
       const isFound = (row: number): boolean =>
         all === true ||
         (ahead === true && (isNull(flags, row) || (flags as FixedColumn).values[row] === 1)) ||
+        (shared === true && valueAt(owners, row) === SHARED) ||
         (from !== undefined && toFrom(row, 0) >= 0) ||
         (cutOff !== undefined && isExpired(row))
       const rows = rowsWhere(part.batch.length, isFound)
@@ -178,6 +186,7 @@ export class Ledger {
   }
 
   add(entries: Entries): Promise<void> {
+    this.hasNewDelete ||= entries.kinds.includes(Kind.delete)
     return this.changes.insert(this.columns.toBatch(entries))
   }
 
@@ -255,4 +264,8 @@ export class Ledger {
   async *#scan(fields: readonly Field[], filter?: RangeFilter): AsyncIterable<TablePart> {
     yield* scanLedger(this.tx.location, this.draft, this.files, fields, filter)
   }
+}
+
+function mayBeShared({ min, nullCount, rowCount }: ReturnType<Parameters<RangeFilter>[0]>): boolean {
+  return min === undefined ? rowCount === undefined || nullCount !== rowCount : min === SHARED
 }

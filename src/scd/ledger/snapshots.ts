@@ -30,6 +30,10 @@ export interface SnapshotRecord {
   /** As in `ValueSets`, for the run that loaded it. */
   readonly lacked: ColumnSet
   readonly ignoresNull: ColumnSet
+  /** The columns of `lacked` that the table has gained since. SCD1 dropped what lay before it with no thought of them. */
+  readonly predates?: ColumnSet
+  /** Its rows gave its moment, and it was the table's first. It was taken at some time from then until this one. */
+  readonly takenBy?: Value
   /** No run recorded it. It stands for a load that the rows show, from before the table recorded its snapshots. */
   readonly isAssumed: boolean
   /** The clock gave its moment, so it may have been taken earlier. */
@@ -49,6 +53,7 @@ interface StoredSnapshot {
   readonly after?: string
   readonly given: string
   readonly ignoresNull: string
+  readonly takenBy?: string
   readonly assumed?: true
   readonly now?: true
   readonly incomplete?: true
@@ -59,6 +64,11 @@ export function compareSnapshots(a: SnapshotRecord, b: SnapshotRecord): number {
   return (
     compareValues(a.moment, b.moment) || a.turn - b.turn || compareValues(a.scope?.text ?? null, b.scope?.text ?? null)
   )
+}
+
+/** Whether two snapshots are sure to speak of some of the same keys. */
+export function overlap(a: SnapshotRecord, b: SnapshotRecord): boolean {
+  return a.scope === undefined || b.scope === undefined || a.scope === b.scope
 }
 
 /** Whether two snapshots, of different scopes, were taken together. Neither then overrules the other by lacking a key. */
@@ -108,6 +118,9 @@ export class SnapshotCodec {
       after: stored.after === undefined ? null : momentFromText(stored.after, sequence[0].type),
       lacked: this.#parse(stored.given, '0'),
       ignoresNull: this.#parse(stored.ignoresNull, '1'),
+      // Had it given all its columns, it would still lack the partial columns past the text's end.
+      predates: this.#parse('1'.repeat(stored.given.length), '0'),
+      takenBy: stored.takenBy === undefined ? undefined : momentFromText(stored.takenBy, sequence[0].type),
       isAssumed: stored.assumed === true,
       isNow: stored.now,
       isIncomplete: stored.incomplete,
@@ -128,6 +141,7 @@ export class SnapshotCodec {
       after: record.after === null ? undefined : text(record.after),
       given: columns.spell(record.lacked, '0'),
       ignoresNull: columns.spell(record.ignoresNull, '1'),
+      takenBy: record.takenBy === undefined ? undefined : text(record.takenBy),
       assumed: record.isAssumed || undefined,
       now: record.isNow || undefined,
       incomplete: record.isIncomplete || undefined,

@@ -42,6 +42,11 @@ export function holdsStatesToUndo({ snapshot }: LedgerBase): boolean {
   return snapshot.properties.get(SIGNATURE_PROPERTY)?.includes(' by (effectiveat ') === true
 }
 
+/** Whether the first release made the table's last load, so that nothing has been recorded since. */
+export function isFirstSinceRelease({ formerIds, snapshot }: LedgerBase): boolean {
+  return formerIds !== undefined && (snapshot === undefined || snapshot.properties.get(FORMAT_PROPERTY) === '1')
+}
+
 type Load = Pick<ScdIdentity, 'kind' | 'keys' | 'sequenceBy'> & { readonly asLoaded: Snapshot }
 
 async function lastLoad(run: Run, table: Snapshot): Promise<Load | undefined> {

@@ -8,6 +8,7 @@ import type { FactColumns } from '../recall/fact-columns.js'
 import { type Fact, INCOMING, NONE } from '../recall/facts.js'
 import type { RankedSnapshot } from '../recall/snapshot-order.js'
 import {
+  lateValueOfNewColumn,
   listedByOtherScope,
   omittedFieldCleared,
   overruledAtOneMoment,
@@ -20,26 +21,30 @@ import type { KeyFaults } from './faults.js'
 
 /** Digits of any base, and what parts them in a log position such as `16/B374D848`. */
 const NUMERAL = /^[\da-f/:.-]+$/i
+const DATE = /^\d{4}-\d\d-\d\d$/
 
 export class Doubts {
   readonly #textParts: readonly number[]
+  /** SCD1: whether a snapshot is older than a column. */
+  readonly #hasOldSnapshots: boolean
 
   constructor(
     private readonly columns: FactColumns,
     private readonly faults: KeyFaults,
   ) {
     this.#textParts = columns.sequence.flatMap(({ type }, i) => (type.kind === 'string' ? [i] : []))
+    this.#hasOldSnapshots =
+      columns.layout.spec.kind === 'scd1' && columns.snapshots.all.some(({ predates }) => predates)
   }
 
   /** `facts` are in the order in which they were said. */
   aboutOrder(facts: readonly Fact[]): void {
-    const { columns, faults } = this
+    const { columns } = this
     for (let i = 0; i < facts.length; i++) {
       const fact = facts[i]
-      if (fact.snapshot !== undefined && fact.snapshot === columns.snapshots.arriving && columns.isPostDated(fact)) {
-        const [date, moment] = [fact.at, columns.momentOf(fact.snapshot)]
-        faults.warn('post-dated', (count, key) => rowsAfterSnapshot(count, key, faults.show(date), faults.show(moment)))
-      }
+      if (fact.snapshot !== undefined && fact.snapshot === columns.snapshots.arriving && columns.isPostDated(fact))
+        this.#checkDate(fact.at, columns.momentOf(fact.snapshot))
+      if (this.#hasOldSnapshots && fact.origin === INCOMING && hasValues(fact.kind)) this.#checkNewColumns(facts, i)
       if (fact.kind === Kind.absent && fact.origin === INCOMING && fact.snapshot)
         this.#checkListedBeside(fact.snapshot, facts)
       if (i === 0 || (fact.origin !== INCOMING && facts[i - 1].origin !== INCOMING)) continue
@@ -63,6 +68,25 @@ export class Doubts {
       const { name } = columns.layout.values[columns.positionsIn(cleared)[0]]
       this.faults.warn(name, (count, key) => omittedFieldCleared(count, key, name))
     }
+  }
+
+  /** An `effectiveAt` without a time names the export's day, whose rows may be of any hour. */
+  #checkDate(date: number, moment: number): void {
+    const { faults } = this
+    const day = String(this.columns.layout.spec.effectiveAt)
+    if (DATE.test(day) && faults.show(date).startsWith(day)) return
+    faults.warn('post-dated', (count, key) => rowsAfterSnapshot(count, key, faults.show(date), faults.show(moment)))
+  }
+
+  /** A value that all later facts lack lives on unless the key was gone in between, which such a snapshot may hide. */
+  #checkNewColumns(facts: readonly Fact[], at: number): void {
+    const { columns } = this
+    const { values, gaps } = facts[at]
+    const later = facts.slice(at + 1)
+    const hidden = later.reduce((set, { snapshot }) => set | (snapshot?.predates ?? NO_COLUMNS), NO_COLUMNS) & ~gaps
+    const shown = later.reduce((set, fact) => (hasValues(fact.kind) ? set & fact.gaps : set), hidden)
+    if (later.some(({ kind }) => hasValues(kind)) && shown !== columns.equalIn(shown, values, NONE))
+      this.faults.warn('column', lateValueOfNewColumn)
   }
 
   /** A snapshot has the last word on its moment, also against an event that arrives after it, or another scope. */
@@ -107,7 +131,7 @@ export class Doubts {
     faults.warn('clock', (count, key) => overruledByClock(count, key, moment))
   }
 
-  /** A correction whose scope is written in another way replaces nothing, so the key that it drops would stay. */
+  /** A correction with a wider or narrower scope replaces nothing, so the key that it drops would stay. */
   #checkListedBeside(snapshot: RankedSnapshot, facts: readonly Fact[]): void {
     const { columns } = this
     const read = snapshot.scope?.values ?? NO_COLUMNS

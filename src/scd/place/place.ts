@@ -10,9 +10,10 @@ import { hasValues, isDead, isHorizon, Kind } from '../read/events.js'
 import type { FactColumns } from '../recall/fact-columns.js'
 import { DERIVED, type Fact, INCOMING, NONE, newFact } from '../recall/facts.js'
 import type { RankedSnapshot } from '../recall/snapshot-order.js'
-import { correctionLacksCells, previousValuesUnknown } from '../warnings.js'
+import { correctionLacksCells, previousValuesUnknown, sharedRowStays } from '../warnings.js'
 import type { KeyFaults } from './faults.js'
 import { Forgotten } from './forgotten.js'
+import { sharedRowsOf } from './shared-rows.js'
 import { mayLack } from './superseded.js'
 import { type TieRule, Ties } from './ties.js'
 
@@ -72,6 +73,14 @@ export class Placement {
     const old = known.findLast(({ snapshot }) => snapshot !== undefined && replaced.includes(snapshot))
     const stands = old !== undefined && (statement.kind === Kind.withheld || this.#isRerun(old, statement))
     if (old !== undefined && !stands) this.#checkCorrection(old, statement, known)
+    const isRepeated = (shared: Fact): boolean =>
+      earlierRows.some(
+        (tied) =>
+          this.columns.compareSequences(tied[0].at, shared.at) === 0 &&
+          this.#ties.saysTheSame(shared, this.#ties.settle(tied, this.rule)),
+      )
+    if (old !== undefined && !sharedRowsOf(this.columns, old, known).every(isRepeated))
+      this.faults.warn('shared', sharedRowStays)
     const kept = known.filter((fact) => !isReplaced(fact))
     return this.#merge(kept, inOrder(stands ? { ...old, snapshot: arriving } : statement))
   }

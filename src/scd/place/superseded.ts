@@ -28,8 +28,20 @@ export class Superseded {
     this.#hasScopes = all.some(({ scope }) => scope !== undefined)
   }
 
-  /** Goes back from the last fact, with the set of cells that an earlier one could still decide. */
+  /**
+   * The key's last delete stays even behind a whole row, which will lack any column that is added later. A late event from
+   * before the delete must not fill that in. Behind a snapshot it goes, and such an event is warned of (doubts.ts).
+   */
   drop(facts: readonly Fact[]): readonly Fact[] {
+    const visible = this.#visible(facts)
+    if (visible.length === facts.length) return visible
+    const last = facts.findLast(({ kind, snapshot }) => kind === Kind.delete || snapshot !== undefined)
+    const isTombstone = last !== undefined && last.snapshot === undefined && last.owner === NONE
+    return !isTombstone || visible.includes(last) ? visible : [last, ...visible].sort(this.columns.compareFacts)
+  }
+
+  /** Goes back from the last fact, with the set of cells that an earlier one could still decide. */
+  #visible(facts: readonly Fact[]): readonly Fact[] {
     const last = facts.at(-1)
     if (facts.length < 2 || last === undefined) return facts
     const { columns } = this

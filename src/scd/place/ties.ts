@@ -4,7 +4,7 @@ import type { ScdJob } from '../define/prepare.js'
 import { isAmong } from '../define/shape.js'
 import { isDead, Kind } from '../read/events.js'
 import type { FactColumns } from '../recall/fact-columns.js'
-import { type Fact, INCOMING, NONE } from '../recall/facts.js'
+import { type Fact, INCOMING, NONE, SHARED } from '../recall/facts.js'
 import { deleteBeatsUpsert } from '../warnings.js'
 import type { KeyFaults } from './faults.js'
 
@@ -41,9 +41,10 @@ export class Ties {
         ? upserts.reduce((a, b) => this.#addUp(a, b, rule))
         : (tied.find(({ kind }) => isDead(kind)) as Fact)
     const winner = this.saysTheSame(first, outcome) ? first : outcome
-    // An event that two deliveries gave outlives the replacement of either.
-    const isShared = winner.owner !== NONE && tied.some(({ owner }) => owner !== winner.owner)
-    return isShared ? { ...winner, owner: NONE, origin: INCOMING } : winner
+    if (tied.every(({ owner }) => owner === first.owner)) return winner
+    // No correction of a snapshot takes back what a plain event has said.
+    const owner = tied.some((each) => each.owner === NONE && this.saysTheSame(each, outcome)) ? NONE : SHARED
+    return winner.owner === owner ? winner : { ...winner, owner, origin: INCOMING }
   }
 
   /** Apart from their sequences and the values of the run. */

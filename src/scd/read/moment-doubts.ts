@@ -1,17 +1,16 @@
 /** Warns where a batch's moment, or its place among the table's snapshots, may not give the rows that were meant. */
-import type { Field, Value } from '../../../dsl/types.js'
+import { printExpression } from '../../../dsl/expression/print.js'
+import type { Value } from '../../../dsl/types.js'
 import { DAY_MS } from '../../../dsl/units.js'
 import { columnNamed } from '../../columns/batch.js'
 import { allRows } from '../../columns/indices.js'
 import { compareValues } from '../../columns/keys/compare.js'
 import { rowsPassing } from '../../evaluate/evaluate.js'
 import { scanMatching } from '../../table/read/scan-matching.js'
-import { presentNames } from '../define/definition.js'
 import type { PreparedScd } from '../define/prepare.js'
-import { isAmong } from '../define/shape.js'
 import { openRows } from '../define/spelling.js'
 import type { SnapshotScope } from '../ledger/scope.js'
-import { compareSnapshots, type SnapshotRecord } from '../ledger/snapshots.js'
+import { compareSnapshots, overlap, type SnapshotRecord } from '../ledger/snapshots.js'
 import { aboveFilter, latestUpTo } from '../match/row-moments.js'
 import {
   backfillInexact,
@@ -20,9 +19,10 @@ import {
   exportTakenForNow,
   farFutureBatch,
   olderExportTakenForNow,
+  scopeTakenForOther,
 } from '../warnings.js'
 import { type Arrival, clockMoment, showMoment } from './moment.js'
-import { warnIfOlderThanRows } from './unrecorded.js'
+import { warnIfMayBeBackfill } from './unrecorded.js'
 
 /** Prices are dated weeks ahead, but hardly a year. */
 const MOST_DAYS_AHEAD = 366
@@ -33,8 +33,12 @@ export async function warnOfArrival(
   { inserted, updated, deleted }: Readonly<Record<'inserted' | 'updated' | 'deleted', number>>,
 ): Promise<void> {
   const changesRows = inserted + updated + deleted > 0
-  if (updated + deleted > 0) warnIfOlderThanRows(scd, arrival)
-  warnOfFuture(scd, arrival)
+  const { allowFuture, duplicates } = scd.layout.spec
+  if (changesRows) await warnIfMayBeBackfill(scd, arrival, updated + deleted > 0)
+  if (!allowFuture) warnOfFuture(scd, arrival)
+  const { sameScope, moment } = arrival
+  if (sameScope?.expression !== undefined && duplicates === 'error')
+    scd.tx.run.warnings.add(scopeTakenForOther(showMoment(scd, moment), printExpression(sameScope.expression)), 'scope')
   if (changesRows || arrival.replaced.length === 0) warnOfInexactBackfill(scd, arrival)
   if (changesRows && scd.layout.spec.effectiveAt === undefined) await warnOfGuessedMoment(scd, arrival)
 }
@@ -57,7 +61,7 @@ function warnOfFuture(scd: PreparedScd, { moment, snapshot, earlier }: Arrival):
 /** Some snapshots did not record all that an earlier one, which comes after them, would need to know. */
 function warnOfInexactBackfill(scd: PreparedScd, { snapshot, earlier }: Arrival): void {
   if (snapshot === undefined) return
-  const { tx, layout, found } = scd
+  const { tx } = scd
   const later = earlier.filter((each) => compareSnapshots(each, snapshot) > 0 && overlap(each, snapshot))
   const warn = (cause: Parameters<typeof backfillInexact>[0], other: SnapshotRecord | undefined): void => {
     if (other !== undefined) tx.run.warnings.add(backfillInexact(cause, showMoment(scd, other.moment)), cause)
@@ -66,15 +70,6 @@ function warnOfInexactBackfill(scd: PreparedScd, { snapshot, earlier }: Arrival)
   warn('scope', judgedOnce)
   const incomplete = later.find((each) => each.isIncomplete)
   warn('incomplete', incomplete)
-  // SCD1 knows only which keys the last snapshot listed. A value that the others lack needs them all to have listed it.
-  if (layout.spec.kind !== 'scd1' || found === undefined || later.length < 2) return
-  const supplied = presentNames(tx.table, found.supplied)
-  const isNew = (each: Field): boolean => layout.values.includes(each) && !isAmong(each.name, supplied)
-  if (layout.attributes.some(isNew)) warn('column', later[0])
-}
-
-function overlap(a: SnapshotRecord, b: SnapshotRecord): boolean {
-  return a.scope === undefined || b.scope === undefined || a.scope === b.scope
 }
 
 function isOpaque(scope: SnapshotScope | undefined): boolean {

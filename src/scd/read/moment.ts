@@ -1,4 +1,5 @@
 /** When a batch counts, and for a snapshot, its place among those that the table has. No row is read here. */
+
 import { LakemergeError } from '../../../dsl/errors.js'
 import { isTemporal, TIMESTAMP, type Value } from '../../../dsl/types.js'
 import { castColumn } from '../../columns/cast/cast.js'
@@ -9,6 +10,8 @@ import type { PreparedScd } from '../define/prepare.js'
 import { momentValue } from '../define/shape.js'
 import { type SnapshotScope, scopeText } from '../ledger/scope.js'
 import { compareSnapshots, type SnapshotRecord } from '../ledger/snapshots.js'
+import { isFirstSinceRelease } from '../ledger/upgrade.js'
+import { sameScopeAt } from './same-scope.js'
 
 export interface BatchTime {
   /** Null for events that have a sequence of their own. */
@@ -20,6 +23,12 @@ export interface BatchTime {
   readonly sharedMoment?: Value
   /** The snapshot may be a rerun of the only one so far, and is recorded only if it changes something. */
   readonly isProvisional?: boolean
+  /** As in a snapshot's record. */
+  readonly takenBy?: Value
+  /** The latest sequence of its rows, where it is in doubt whether the snapshot follows the table's earlier loads. */
+  readonly latestRow?: Value
+  /** That of the snapshot which it corrects, if the job writes it in another way. */
+  readonly sameScope?: SnapshotScope
 }
 
 export interface ArrivingSnapshot extends SnapshotRecord {
@@ -65,11 +74,28 @@ export interface SequenceSurvey {
  */
 export async function surveyTime(scd: PreparedScd, rows: SequenceSurvey): Promise<BatchTime> {
   const { tx, layout, ledger } = scd
-  if (!layout.isSequenced || layout.spec.missing === 'keep') return timeOfBatch(scd, undefined)
-  const time = timeOfBatch(scd, await rows.sharedSequence())
-  if (!time.isNow || tx.snapshot?.files.length || ledger.isInUse) return time
-  const latest = await rows.latestSequence()
-  return latest !== null && compareValues(latest, time.moment) < 0 ? { moment: latest, isNow: false } : time
+  if (layout.spec.missing === 'keep') return timeOfBatch(scd, undefined)
+  const time = timeOfBatch(scd, layout.isSequenced ? await rows.sharedSequence() : undefined)
+  const latestRow = async (): Promise<Value> => time.sharedMoment ?? rows.latestSequence()
+  const isFirst = !tx.snapshot?.files.length && !ledger.isInUse
+  if (isFirst && layout.isSequenced && layout.spec.effectiveAt === undefined) {
+    if (!time.isNow) return { ...time, takenBy: clockMoment(scd, tx.run.now) }
+    const latest = await latestRow()
+    const isEarlier = latest !== null && compareValues(latest, time.moment) < 0
+    return isEarlier ? { moment: latest, isNow: false, takenBy: time.moment } : time
+  }
+  if (time.isNow) return time
+  const isInDoubt =
+    layout.isSequenced && (isFirstSinceRelease(ledger.base) || dumpAround(ledger.snapshots, time.moment))
+  const sameScope = await sameScopeAt(scd, scopeOf(scd), time.moment)
+  return { ...time, sameScope, latestRow: isInDoubt ? await latestRow() : undefined }
+}
+
+/** The table's first snapshot, if it may have been taken before this moment or after it. */
+export function dumpAround(snapshots: readonly SnapshotRecord[], moment: Value): SnapshotRecord | undefined {
+  return snapshots.find(
+    (each) => compareValues(each.moment, moment) < 0 && compareValues(moment, each.takenBy ?? null) < 0,
+  )
 }
 
 export function showMoment({ layout, tx }: Pick<PreparedScd, 'layout' | 'tx'>, moment: Value): string {
@@ -127,13 +153,14 @@ function scopeOf({ tx, layout, ledger }: PreparedScd): SnapshotScope | undefined
 /** `assumed` are the moments of loads that no snapshot records. */
 export function arrivalOf(scd: PreparedScd, time: BatchTime, assumed: readonly Value[] = []): Arrival {
   const { layout, ledger, tx } = scd
-  const { moment, isNow, date, sharedMoment } = time
+  const { moment, isNow, date, sharedMoment, takenBy, sameScope } = time
   const atMoment = (each: SnapshotRecord): boolean => compareValues(each.moment, moment) === 0
   // A batch of now comes after this morning's snapshot. It gets that place as a snapshot that covers no key.
   const followsSnapshot = isNow && ledger.snapshots.some(atMoment)
   if (layout.spec.missing === 'keep' && !followsSnapshot) return { ...time, earlier: ledger.snapshots, replaced: [] }
 
-  const scope = layout.spec.missing === 'delete' ? scopeOf(scd) : ledger.codec.scope('FALSE', tx.run.timeZone)
+  const scope =
+    layout.spec.missing === 'delete' ? (sameScope ?? scopeOf(scd)) : ledger.codec.scope('FALSE', tx.run.timeZone)
   const { lacked, ignoresNull } = layout.sets
   const shared = { turn: 0, scope, date: undefined, lacked, ignoresNull, isAssumed: false }
   const earlier = [
@@ -143,7 +170,7 @@ export function arrivalOf(scd: PreparedScd, time: BatchTime, assumed: readonly V
   const replaced = isNow ? [] : earlier.filter((each) => each.scope === scope && atMoment(each))
   const turn = isNow ? earlier.filter(atMoment).reduce((next, each) => Math.max(next, each.turn + 1), 0) : 0
   const id = replaced[0]?.id ?? earlier.reduce((next, each) => Math.max(next, each.id + 1), 0)
-  const record: SnapshotRecord = { ...shared, id, moment, turn, date, sharedMoment, after: null, isNow }
+  const record: SnapshotRecord = { ...shared, id, moment, turn, date, sharedMoment, after: null, isNow, takenBy }
 
   const previous = earlier.findLast((each) => each.scope === scope && compareSnapshots(each, record) < 0)
   const isOpaque = scope !== undefined && scope.condition === undefined

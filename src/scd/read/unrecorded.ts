@@ -2,15 +2,17 @@
  * The past of a table that the first release, or another tool, has loaded. Its rows show what changed, but not the loads
  * that changed nothing, so a backfill there is warned of.
  */
+
 import type { Value } from '../../../dsl/types.js'
 import { DAY_MS } from '../../../dsl/units.js'
 import { compareValues } from '../../columns/keys/compare.js'
 import { momentFromText } from '../define/moment-text.js'
 import type { PreparedScd } from '../define/prepare.js'
-import { holdsStatesToUndo } from '../ledger/upgrade.js'
+import { overlap } from '../ledger/snapshots.js'
+import { holdsStatesToUndo, isFirstSinceRelease } from '../ledger/upgrade.js'
 import { latestMoments, momentFields } from '../match/row-moments.js'
-import { unrecordedHistory } from '../warnings.js'
-import { type BatchTime, clockMoment, showMoment } from './moment.js'
+import { firstSinceRelease, mayPrecedeDump, unrecordedHistory } from '../warnings.js'
+import { type Arrival, type BatchTime, clockMoment, dumpAround, showMoment } from './moment.js'
 
 const MOST_ASSUMED_SNAPSHOTS = 400
 
@@ -57,13 +59,36 @@ async function boundsOfPast(scd: PreparedScd, time: BatchTime): Promise<Omit<Unr
   return { lastChange, until: latestOf([lastChange, first?.moment ?? time.moment]) }
 }
 
-/** For a run that changes rows. If they show no moment at all, only the time of their writing hints at their age. */
-export function warnIfOlderThanRows(scd: PreparedScd, { moment, isNow }: BatchTime): void {
+/**
+ * For a run that changes rows, and whose moment no row or record of the table lies after. A later load may still have come
+ * before it, and left no trace. Only a batch of the last day, or one with a newer row than the table's, is above that doubt.
+ */
+export async function warnIfMayBeBackfill(scd: PreparedScd, time: Arrival, replacesRows: boolean): Promise<void> {
   const { tx, layout, ledger } = scd
+  const { moment, isNow, latestRow, snapshot } = time
+  if (moment === null || isNow) return
+  const at = (ms: number): Value | undefined => clockMoment(scd, BigInt(Math.floor(ms)) * 1000n)
+  const isNewerThan = (other: Value): boolean => other !== null && compareValues(latestRow ?? null, other) > 0
+  const dump = dumpAround(ledger.snapshots, moment)
+  if (dump && snapshot && overlap(dump, snapshot) && latestRow !== undefined && !isNewerThan(dump.moment))
+    tx.run.warnings.add(mayPrecedeDump(showMoment(scd, moment), showMoment(scd, dump.moment)), 'dump')
+
+  if (isFirstSinceRelease(ledger.base) && tx.snapshot?.files.length) {
+    const yesterday = at(Number(tx.run.now / 1000n) - DAY_MS)
+    const { lastChange } = await boundsOfPast(scd, time)
+    const isKnownBackfill = compareValues(moment, lastChange) < 0
+    if (
+      !isKnownBackfill &&
+      !isNewerThan(lastChange) &&
+      (yesterday === undefined || compareValues(moment, yesterday) < 0)
+    )
+      tx.run.warnings.add(firstSinceRelease(showMoment(scd, moment)))
+    return
+  }
+  // If another tool's rows show no moment at all, only the time of their writing hints at their age.
   const written = tx.snapshot?.commitModified
   const isUndated = momentFields(layout).length === 0 && ledger.snapshots.length + ledger.files.length === 0
-  if (moment === null || isNow || written === undefined || !isUndated) return
-  const [dayBefore, then] = [written - DAY_MS, written].map((ms) => clockMoment(scd, BigInt(Math.floor(ms)) * 1000n))
+  const dayBefore = written !== undefined && isUndated && replacesRows ? at(written - DAY_MS) : undefined
   if (dayBefore !== undefined && compareValues(moment, dayBefore) < 0)
-    tx.run.warnings.add(unrecordedHistory(showMoment(scd, moment), showMoment(scd, then ?? null)))
+    tx.run.warnings.add(unrecordedHistory(showMoment(scd, moment), showMoment(scd, at(written ?? 0) ?? null)))
 }

@@ -17,6 +17,8 @@ export const NONE = -1
 /** Origins of a fact, besides the number of a ledger entry. */
 export const DERIVED = -1
 export const INCOMING = -2
+/** The owner of an event that several deliveries gave, and that might not stand without the snapshots among them. */
+export const SHARED = -2
 
 export interface Fact {
   readonly kind: Kind
@@ -29,7 +31,7 @@ export interface Fact {
   readonly shown: number
   /** Absent for an event. */
   readonly snapshot: RankedSnapshot | undefined
-  /** The id of the snapshot in which it came as an earlier row of its key, or with which a summary ends. Or `NONE`. */
+  /** The id of the snapshot in which it came as an earlier row of its key, or with which a summary ends. Or `NONE` or `SHARED`. */
   readonly owner: number
   /** The number of its ledger entry, or `DERIVED` or `INCOMING`. */
   readonly origin: number

@@ -30,7 +30,8 @@ export async function finishScd(scd: PreparedScd, outcome: ScdOutcome): Promise<
   const hasNewEvents = hasNews && layout.isSequenced && snapshot === undefined
   const tableCommits = hasRowChanges || hasNewEvents || isRedefined || tx.hasChanges
   // Entries that only expired wait for a run that records something anyway, so that a replay writes nothing.
-  const ledgerCommits = ledger.hasOtherSnapshots || (ledger.hasOtherEntries && (hasNews || snapshot !== undefined))
+  const isWorthRecording = hasNews || snapshot !== undefined || (layout.spec.kind === 'scd1' && ledger.hasNewDelete)
+  const ledgerCommits = ledger.hasOtherSnapshots || (ledger.hasOtherEntries && isWorthRecording)
   if (!tableCommits && !ledgerCommits) return
   if (!(await ledger.commit(tableCommits))) return
 

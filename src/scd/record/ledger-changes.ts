@@ -5,13 +5,13 @@ import { type FixedColumn, type Indices, isNull } from '../../columns/column.js'
 import { rowsWhere } from '../../columns/indices.js'
 import { take } from '../../columns/take.js'
 import { columnFrom, valueAt } from '../../columns/values.js'
-import type { ColumnSet } from '../define/column-set.js'
+import { type ColumnSet, NO_COLUMNS } from '../define/column-set.js'
 import type { Step } from '../fold/steps.js'
 import type { Entries, LedgerColumns } from '../ledger/format.js'
 import { hasValues, isDead, isHorizon, Kind } from '../read/events.js'
 import type { EntryFacts } from '../recall/entries.js'
 import type { FactColumns } from '../recall/fact-columns.js'
-import { NONE, type RowState } from '../recall/facts.js'
+import { INCOMING, NONE, type RowState } from '../recall/facts.js'
 import type { KeyEntries } from './entries.js'
 import { stateColumns } from './row-changes.js'
 
@@ -44,7 +44,8 @@ export class LedgerChanges {
     isNews: boolean,
   ): void {
     const matches = steps.map((step) => this.#entryFor(step, existing))
-    if (isNews && (matches.length !== existing.length || matches.includes(NONE))) this.hasNews = true
+    const isChanged = matches.length !== existing.length || matches.includes(NONE)
+    if (isNews && isChanged && !this.#isOnlyLateDelete(steps)) this.hasNews = true
     if (steps.length === 0) return
     // A mark that is no longer due only costs a fold. So it is worth rewriting a file for only if snapshots keep coming.
     const isMarkWrong = !isAhead && this.columns.snapshots.arriving !== undefined
@@ -147,6 +148,14 @@ export class LedgerChanges {
       sequence: columns.sequence.map((column) => take(column, ats)),
       state: { fields: columns.layout.state, columns: state, length: added.length },
     }
+  }
+
+  /** SCD1 keeps a delete that a whole row has superseded, but no row can show it yet, so it takes no version of the table. */
+  #isOnlyLateDelete(steps: readonly Step[]): boolean {
+    const { spec, isSequenced } = this.columns.layout
+    if (spec.kind !== 'scd1' || !isSequenced || steps.length !== 2) return false
+    const [first, last] = steps.map(({ fact }) => fact)
+    return first.kind === Kind.delete && last.origin !== INCOMING && hasValues(last.kind) && last.gaps === NO_COLUMNS
   }
 
   /** The entry that holds the step as it is, or `NONE`. */

@@ -2,6 +2,7 @@
  * Takes back a snapshot or an event: recalls the facts of the keys, leaves out those that it said, and folds the rest.
  * It is refused where the facts that it hid are no longer known, as in SCD1 or behind a summary.
  */
+
 import { LakemergeError } from '../../../dsl/errors.js'
 import { literalOf } from '../../../dsl/expression/literal.js'
 import { printExpression } from '../../../dsl/expression/print.js'
@@ -23,11 +24,13 @@ import type { PreparedScd } from '../define/prepare.js'
 import { momentValue } from '../define/shape.js'
 import { scopeText } from '../ledger/scope.js'
 import { compareSnapshots, type SnapshotRecord } from '../ledger/snapshots.js'
+import { sharedRowsOf } from '../place/shared-rows.js'
 import { isHorizon, Kind } from '../read/events.js'
-import { showMoment } from '../read/moment.js'
+import { clockMoment, showMoment } from '../read/moment.js'
 import type { FactColumns } from '../recall/fact-columns.js'
-import type { Fact } from '../recall/facts.js'
+import { type Fact, newFact } from '../recall/facts.js'
 import type { RankedSnapshot } from '../recall/snapshot-order.js'
+import { rowsOfRetractedStay, sharedRowStays, WarningTally } from '../warnings.js'
 import { matchingKeys } from './matching-keys.js'
 import { allKeys, prepareRefold, refold } from './refold.js'
 import { StoredLedger, type TableTransaction } from './stored-ledger.js'
@@ -95,9 +98,14 @@ async function withoutSnapshot(scd: PreparedScd, { snapshot, scope }: SnapshotRe
   if (meant !== text && (await wasRetracted(scd, { ...named, scope: undefined }))) return undefined
   if (removed.length === 0) throw noSuchSnapshot(scd, moment, recorded, atMoment)
   checkRecorded(scd, moment)
-  if (layout.spec.kind === 'scd1' && !removed.every((each) => isSuperseded(each, ledger.snapshots, removed)))
+  const isLost = layout.spec.kind === 'scd1' && !removed.every((each) => isSuperseded(each, ledger.snapshots, removed))
+  // A mistyped year would overrule every load until then, so there has to be a way out.
+  const now = clockMoment(scd, tx.run.now)
+  if (isLost && (now === undefined || compareValues(moment, now) <= 0))
     throw keepsNoPast('a snapshot that no later one has replaced')
+  if (isLost) tx.run.warnings.add(rowsOfRetractedStay(showMoment(scd, moment)))
 
+  const tally = new WarningTally()
   const ids = new Set(removed.map(({ id }) => id))
   const isSaidByIt = (fact: Fact): boolean => ids.has(fact.snapshot?.id ?? fact.owner)
   const plan = await refold(scd, {
@@ -105,6 +113,13 @@ async function withoutSnapshot(scd: PreparedScd, { snapshot, scope }: SnapshotRe
     removed,
     revise(facts, columns, describeKey) {
       const [first] = columns.snapshots.replaced
+      const statement = facts.findLast(({ snapshot }) => snapshot !== undefined && ids.has(snapshot.id))
+      if (statement !== undefined && sharedRowsOf(columns, statement, facts).length > 0)
+        tally.note('shared', () => {
+          const key = describeKey()
+          return (count) => sharedRowStays(count, key)
+        })
+      if (isLost) return withRowLeft(facts, isSaidByIt, columns, now ?? null)
       const isForgotten = ({ kind, at, owner }: Fact): boolean =>
         isHorizon(kind) &&
         (columns.compareMoments(at, columns.momentOf(first)) >= 0 ||
@@ -117,7 +132,25 @@ async function withoutSnapshot(scd: PreparedScd, { snapshot, scope }: SnapshotRe
       return without(facts, (fact) => !isHorizon(fact.kind) && isSaidByIt(fact), columns, describeKey)
     },
   })
+  for (const [warning, subject] of tally.list()) tx.run.warnings.add(warning, subject)
   return { ...plan, parameters }
+}
+
+/** For a snapshot of the future in SCD1. Its row stays as one from before all others, which any load then replaces. */
+function withRowLeft(
+  facts: readonly Fact[],
+  isRetracted: (fact: Fact) => boolean,
+  columns: FactColumns,
+  now: Value,
+): Fact[] {
+  const listed = facts.findLastIndex((fact) => isRetracted(fact) && fact.kind === Kind.upsert)
+  const later = facts.slice(listed + 1).filter((fact) => !isRetracted(fact))
+  if (listed < 0) return later
+  const { values, shown } = facts[listed]
+  const at = columns.layout.storedSequence[0] ? shown : columns.noMoment
+  if (compareValues(valueAt(columns.sequence[0], at), now) > 0)
+    throw keepsNoPast('a snapshot whose rows are themselves dated in the future')
+  return [newFact(Kind.upsert, values, NO_COLUMNS, at, shown, undefined), ...later]
 }
 
 async function withoutEvents(scd: PreparedScd, tx: TableTransaction, what: EventRetraction): Promise<Retraction> {

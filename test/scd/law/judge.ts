@@ -8,6 +8,7 @@ import type { Row, Step } from '../conformance/notation.js'
 import { memoryTableOf, modelRows } from '../conformance/subjects.js'
 import { startHeld } from './held-storage.js'
 import type { Trial } from './trials.js'
+import { watchWarnedKeys } from './warned-keys.js'
 
 const DAY = 86_400_000_000n
 const AS_IF_LARGE = {
@@ -22,18 +23,20 @@ const AS_IF_LARGE = {
 }
 
 /**
- * `storage` has what a release made of the steps that are `byRelease`. Answers false if the trial was cut short: SCD1
- * keeps no superseded value, and warns when a late snapshot's scope would have read one.
+ * `storage` has what a release made of the steps that are `byRelease`. Gives the number of keys whose rows differed from
+ * the model's after a warning for that very key.
  */
 export async function judge({ steps, asIfLarge }: Trial, storage = new MemoryStorage()) {
   const defaults = { ...thresholds }
+  const warned = watchWarnedKeys()
   if (asIfLarge) Object.assign(thresholds, AS_IF_LARGE)
   try {
     const table = memoryTableOf(steps[0], storage)
     const read = async () => (storage.files.size === 0 ? [] : table.rows())
     const surrogateKeys = new SurrogateKeys(steps[0])
     let before = await read()
-    let hasRaced = false
+    let [hasRaced, hasWarned] = [false, false]
+    const inexact = new Set<unknown>()
     for (let i = steps.findLastIndex(({ byRelease }) => byRelease) + 1; i < steps.length; i++) {
       const { heldAt } = steps[i]
       const apply = (step: Step, on = storage) => memoryTableOf(step, on).apply(step.rows)
@@ -41,9 +44,15 @@ export async function judge({ steps, asIfLarge }: Trial, storage = new MemorySto
       const held = isRace ? await startHeld(storage, heldAt, apply.bind(null, steps[i++])) : undefined
       const result = await apply(steps[i])
       const warnings = [...result.warnings, ...((await held?.finish())?.warnings ?? [])]
-      if (mayLackSuperseded(steps) && warnings.some(({ code }) => code === 'UNRECORDED_HISTORY')) return false
-      const rows = await read()
-      assertSameRows(rows, modelRows(steps.slice(0, i + 1)))
+      hasWarned ||= warnings.some(({ code }) => code === 'UNRECORDED_HISTORY')
+      assert.ok(hasWarned || warned.keys.size === 0, 'a warning was lost')
+      const [rows, expected] = [await read(), modelRows(steps.slice(0, i + 1))]
+      for (const id of mayBeInexact(steps) ? warned.keys : []) {
+        const [own, right] = [rows, expected].map((all) => comparable(all.filter((row) => row.id === id)))
+        if (!isDeepStrictEqual(own, right)) inexact.add(id)
+      }
+      const isJudged = ({ id }: Row) => !inexact.has(id)
+      assertSameRows(rows.filter(isJudged), expected.filter(isJudged))
       surrogateKeys.check(before, rows, !isRace)
       if (!isRace) assert.deepEqual(result.keys, keyCounts(steps[i], before, rows), 'keys')
       hasRaced ||= isRace
@@ -51,14 +60,19 @@ export async function judge({ steps, asIfLarge }: Trial, storage = new MemorySto
       before = rows
     }
     if (storage.files.size > 0) assert.deepEqual((await table.check()).findings, [], 'check')
-    return true
+    return inexact.size
   } finally {
+    warned.stop()
     Object.assign(thresholds, defaults)
   }
 }
 
-const mayLackSuperseded = (steps: readonly Step[]) =>
-  steps.some(({ kind, options }) => kind === 'scd1' && String(options.scope).startsWith('note'))
+/** SCD1 keeps no superseded value, and no kind keeps a list of the snapshots that gave a key's earlier row. */
+const mayBeInexact = (steps: readonly Step[]) =>
+  steps.some(
+    ({ kind, options, rows }) =>
+      kind === 'scd1' || (options.missing && new Set(rows.map(({ id }) => id)).size < rows.length),
+  )
 
 /** Makes one run a day, with a `remember` of a day and a half. */
 export async function judgeForgetting({ steps }: Trial) {

@@ -38,42 +38,9 @@ export function trialOf(seed: number, beginning?: Beginning, keyCounts = [1, 1, 
   return {
     seed,
     keyCount: feed.lives.length,
-    steps: withoutSharedHistory(withoutUndoneDeletes(feed.steps, feed.design)),
+    steps: feed.steps,
     asIfLarge: random.chance(0.3),
   }
-}
-
-const placeOf = ({ id, seq, tie }: Row) => `${id} ${seq}.${tie}`
-
-/**
- * SCD1 keeps no value that a delete superseded. So under `duplicates: last`, a partial upsert that undoes the delete has
- * nothing to go back to. That is outside the law, so such a delete is not sent.
- */
-function withoutUndoneDeletes(steps: readonly TrialStep[], { kind, options, sequenceBy, filled }: Design) {
-  if (kind !== 'scd1' || options.duplicates !== 'last' || sequenceBy.length === 0) return steps
-  const isPartial = (row: Row) =>
-    ATTRIBUTES.some((name) => !(name in row) || (filled.includes(name) && row[name] === null))
-  const undoing = new Set(
-    steps.flatMap(({ rows }) => rows.filter((row) => row.op === 'U' && isPartial(row)).map(placeOf)),
-  )
-  const kept = (rows: readonly Row[]) => rows.filter((row) => row.op !== 'D' || !undoing.has(placeOf(row)))
-  // A replay still has the very rows of its original.
-  const byRows = new Map(steps.map(({ rows }) => [rows, kept(rows)]))
-  return steps.map((step) => ({ ...step, rows: byRows.get(step.rows)! }))
-}
-
-/**
- * A snapshot's rows before a key's last are events, which go when the snapshot is corrected. But the engine keeps one for
- * good once another delivery has had its sequence too. That is outside the law, so such rows are not sent.
- */
-function withoutSharedHistory(steps: readonly TrialStep[]): TrialStep[] {
-  return steps.map((step) => {
-    const others = steps.filter(({ rows }) => rows !== step.rows)
-    if (!step.options.missing || !others.some(({ head }) => head === step.head)) return step
-    const shared = new Set(others.flatMap(({ rows }) => rows.map(placeOf)))
-    const isHistory = (row: Row) => step.rows.some(({ id, seq }) => id === row.id && Number(seq) > Number(row.seq))
-    return { ...step, rows: step.rows.filter((row) => !(shared.has(placeOf(row)) && isHistory(row))) }
-  })
 }
 
 class Feed {
@@ -126,23 +93,8 @@ class Feed {
     const step = { ...(isReplay ? random.pick(replayable) : fresh()), byRelease: undefined, heldAt: undefined }
     // Without rows it would have no date.
     if (design.exportDate === 'alone' && step.rows.length === 0) return
-    if (this.#mayNeedSuperseded(step)) return
     if (this.#canRace(step) && random.chance(0.15)) steps.push({ ...steps.pop()!, heldAt: random.below(10) })
     steps.push(step)
-  }
-
-  /**
-   * SCD1 keeps no superseded value. So if a delivery undoes what an earlier one did at its moment, a cell that it leaves
-   * "as before" has nothing to go back to. This is outside the law. Nulls that a snapshot ignores are within it.
-   */
-  #mayNeedSuperseded(step: Step) {
-    const { kind, filled } = this.design
-    const leavesCell = (row: Row) =>
-      ATTRIBUTES.some(
-        (name) => !(name in row) || (!step.options.missing && filled.includes(name) && row[name] === null),
-      )
-    const isRival = (other: Step) => shareMoment(step, other) && other.rows !== step.rows
-    return kind === 'scd1' && this.steps.some(isRival) && step.rows.some(leavesCell)
   }
 
   /** Whether this step and the one before give the same table in either order. */
