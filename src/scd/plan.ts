@@ -112,6 +112,7 @@ async function findKeysToRevisit(
     all: formerTracking !== undefined || hasStatesToUndo,
     from: snapshot?.moment,
     expired: true,
+    shared: arrival.replaced.length > 0,
   }
   for await (const keys of ledger.keysWith(search)) await revisited.add(keys)
   if (snapshot === undefined) return arrival
