@@ -1,7 +1,7 @@
 /** Loads whose moment, or whose place among the snapshots, may not give the rows that were meant. */
 import { describe, expect, test } from 'vitest'
 import { Source } from '../../src/index.js'
-import { codesOf, newTable } from './support.js'
+import { codesOf, history, newTable, rowsOf } from './support.js'
 
 const day = (n: number) => `2020-01-0${n}`
 const snapshot = (table, kind: string, rows: unknown) => table[kind](rows).keys('id').missing('delete')
@@ -52,15 +52,37 @@ describe.each(['scd1', 'scd2'])('%s', (kind) => {
     expect(await codes(exported(table, row(1, 'e', 7), row(2, 'e', 7)))).toEqual([])
   })
 
-  test('warns when a key stays because a correction writes its scope in another way', async () => {
+  test('a correction may write its scope in another way, but not widen it', async () => {
     const table = newTable()
     const load = (scope: string, ...ids: number[]) => {
       const rows = ids.map((id) => ({ id }))
-      return codes(snapshot(table, kind, rows).scope(scope).effectiveAt(1))
+      return snapshot(table, kind, rows).scope(scope).effectiveAt(1)
     }
-    await load('id < 5', 1, 2)
-    expect(await load('id >= 5', 6)).toEqual([])
-    expect(await load('id <= 4', 1)).toEqual(['DUPLICATE_KEY'])
+    const ids = async () => (await table.read().toRows()).map(({ id }) => Number(id)).sort()
+    await load('id < 5', 1, 2, 3).execute()
+    expect(await codes(load('id >= 5', 6))).toEqual([])
+    expect([await codes(load('id <= 4', 1, 2)), await ids()]).toEqual([['DUPLICATE_KEY'], [1, 2, 6]])
+    expect([await codes(load('5 > id', 1).duplicates('last')), await ids()]).toEqual([[], [1, 6]])
+    expect([await codes(load('id < 9', 1)), await ids()]).toEqual([['DUPLICATE_KEY'], [1, 6]])
+  })
+
+  test('warns of a snapshot that may be older than an undated first dump, until that is dated', async () => {
+    const table = newTable()
+    const dump = () => exported(table, row(1, 'a', 1), row(2, 'a', 2))
+    await dump().execute()
+    const backfill = exported(table, row(1, 'a', 1), row(2, 'a', 2), row(3, 'gone since', 1)).effectiveAt(day(3))
+    expect(await codes(backfill)).toEqual(['UNDATED_SNAPSHOT'])
+    await dump().effectiveAt(day(4)).execute()
+    expect(await table.read(kind === 'scd2' ? { where: 'is_current' } : {}).toRows()).toHaveLength(2)
+    expect(await codes(exported(table, row(1, 'b', 5), row(2, 'a', 2)).effectiveAt(day(6)))).toEqual([])
+  })
+
+  test('an effectiveAt without a time covers the rows of its whole day', async () => {
+    const table = newTable()
+    const load = (n: number, seq: string) =>
+      codes(exported(table, row(1, 'a', 1), { id: 2, v: seq, seq }).effectiveAt(day(n)))
+    expect([await load(2, `${day(2)} 14:00:00`), await load(3, `${day(3)} 23:59:59`)]).toEqual([[], []])
+    expect(await load(4, `${day(5)} 00:00:00`)).toEqual(['ROW_AFTER_SNAPSHOT'])
   })
 
   test('warns of a mistyped year, and of each snapshot that it overrules', async () => {
@@ -69,6 +91,19 @@ describe.each(['scd1', 'scd2'])('%s', (kind) => {
     expect(await load('a', day(1))).toEqual([])
     expect(await load('b', '2920-01-02')).toEqual(['AMBIGUOUS_INPUT'])
     expect(await load('c', day(3))).toEqual(['AMBIGUOUS_INPUT'])
+    expect(
+      await codes(
+        snapshot(table, kind, [{ id: 1, v: 'c' }])
+          .effectiveAt(day(3))
+          .allowFuture(),
+      ),
+    ).toEqual([])
+
+    expect(codesOf(await table.retract({ snapshot: '2920-01-02' }))).toEqual(
+      kind === 'scd1' ? ['UNRECORDED_HISTORY'] : [],
+    )
+    expect(await load('c', day(3))).toEqual([])
+    expect(await table.read(kind === 'scd2' ? { where: 'is_current' } : {}).toRows()).toMatchObject([{ v: 'c' }])
   })
 
   test('warns of a backfill under a scope that cannot be asked of the past', async () => {
@@ -123,4 +158,30 @@ test.each([
     codes(table.scd1([row]).keys('id').missing(missing).absent('keep').deleteWhen("v = '-'").effectiveAt(moment))
   expect([await load(1, { id: 1, v: 'a', w: 'x' }), await load(2, wrong), await load(2, wrong)]).toEqual([[], [], []])
   expect(await load(2, { id: 1, v: 'b' })).toEqual(['UNRECORDED_HISTORY'])
+})
+
+test('in SCD1 a late event does not carry a new column past a delete, in any order', async () => {
+  const [deleted, again] = [
+    { id: 1, v: '-', seq: 5 },
+    { id: 1, v: 'b', seq: 7 },
+  ]
+  for (const batches of [[[deleted], [again]], [[again], [deleted]], [[deleted, again]]]) {
+    const table = newTable()
+    const load = (rows: object[]) =>
+      table.scd1(rows).keys('id').sequenceBy('seq').deleteWhen("v = '-'").withSchemaEvolution().execute()
+    for (const rows of batches) expect((await load(rows)).committed).toBe(rows[0] !== deleted || batches[0] === rows)
+    await load([{ id: 2, v: 'a', w: 'x', seq: 1 }])
+    await load([{ id: 1, v: 'a', w: 'x', seq: 3 }])
+    expect(await table.read({ where: 'id = 1' }).toRows()).toMatchObject([{ v: 'b', w: null }])
+  }
+})
+
+test("a snapshot's earlier row outlives its correction with a warning, unless a plain event gave it too", async () => {
+  const table = newTable()
+  const job = (text: string) => table.scd2(rowsOf(text)).keys('id').sequenceBy('seq')
+  const load = (moment: number, text: string) => codes(job(text).missing('delete').effectiveAt(moment))
+  expect([await load(10, 'a@1 b@2'), await load(20, 'a@1 b@2'), await load(10, 'a@1 b@2')]).toEqual([[], [], []])
+  expect(await load(20, 'b@2')).toEqual(['UNRECORDED_HISTORY'])
+  await job('a@1').execute()
+  expect([await load(10, 'b@2'), await history(table)]).toEqual([[], 'a[1,2) b[2,open)'])
 })

@@ -121,6 +121,19 @@ describe.each(OPENINGS)('release $release, opened $years years from now', ({ rel
     )
   })
 
+  test('a first load that may be a backfill warns, unless the last snapshot was loaded again before it', async () => {
+    for (const replays of [false, true]) {
+      const { load } = open(release, years)
+      for (const name of ['snapshots-scd1', 'snapshots-scd2']) {
+        const codes = async (text: string, effectiveAt: number) =>
+          (await load(name, text, { effectiveAt })).warnings.map(({ code }) => code)
+        if (replays) expect(await codes('1:b 3:a 4:a', 20)).toEqual([])
+        expect(await codes('1:x', 25)).toEqual(replays ? [] : ['UNRECORDED_HISTORY'])
+        expect(await codes('1:y', 30)).toEqual([])
+      }
+    }
+  })
+
   test('a stream of dated files takes only the new file', async () => {
     const { land, streamFiles, versions } = open(release, years)
     expect(await streamFiles()).toMatchObject({ version: 1, committed: false })
