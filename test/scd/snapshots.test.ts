@@ -337,3 +337,15 @@ test("a snapshot's earlier row that is dated after it stands when its last row i
   await table.apply([], { effectiveAt: 15, allowEmpty: true })
   expect(await table.rows()).toEqual([{ id: 1, v: 'p', seq: 17 }])
 })
+
+test('under absent: keep, a late value that a forgotten event may have lacked is refused', async () => {
+  const job = { keys: ['id'], sequenceBy: 'seq', absent: 'keep', track: ['v'], remember: '1 day' }
+  const table = new MemoryTable(`${SCHEMA}, w STRING`, { scd2: job })
+  const load = (day: bigint, row: object) => {
+    table.settings = { now: day * 86_400_000_000n }
+    return table.apply([{ id: 1, v: 'a', ...row }])
+  }
+  await load(1n, { seq: 5 })
+  await load(3n, { seq: 1 })
+  await expect(load(4n, { seq: 2, w: 'p' })).rejects.toMatchObject({ code: 'LATE_EVENT' })
+})

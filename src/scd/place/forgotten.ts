@@ -84,8 +84,12 @@ export class Forgotten {
 
   /** In the untracked columns that the forgotten events may have lacked, and would now take from this one. */
   #keepsPassedOn(upsert: Fact, other: Fact): boolean {
-    const { partial, ignoresNull, tracked } = this.columns.layout.sets
-    return this.keeps((partial | ignoresNull) & ~tracked, upsert, other)
+    return this.keeps(this.#mayLack & ~this.columns.layout.sets.tracked, upsert, other)
+  }
+
+  get #mayLack(): ColumnSet {
+    const { sets, spec } = this.columns.layout
+    return spec.absent === 'keep' ? sets.data : sets.partial | sets.ignoresNull
   }
 
   #versionsShow(event: Fact, known: readonly Fact[], horizon: number): boolean {
@@ -123,7 +127,7 @@ export class Forgotten {
   #rowShows(event: Fact, summary: Fact): boolean {
     const { columns } = this
     const { sets, spec, changedAt } = columns.layout
-    const mayLack = sets.partial | sets.ignoresNull
+    const mayLack = this.#mayLack
     if ((sets.tracked | mayLack) === NO_COLUMNS) return true
     if (event.kind === Kind.absent && event.snapshot) return !columns.isInScope(event.snapshot, summary.values)
     if (isDead(event.kind)) return false
