@@ -1,4 +1,5 @@
 /** Step 3: the rows that each kind makes of a key's states. */
+import { LakemergeError } from '../../../dsl/errors.js'
 import { cell, compare, LAST, runsOf, same } from './cells.js'
 import type { State } from './fold.js'
 import {
@@ -74,6 +75,10 @@ function scd2Rows(states: readonly State[], options: ModelScd2Options): ModelRow
 
 function spelt({ row, from, to }: Version, number: number, options: ModelScd2Options): ModelRow {
   const { validFrom = 'valid_from', validTo = 'valid_to', currentFlag = 'is_current', flagValues, firstFrom } = options
+  if (compare(from, firstFrom ?? null) < 0) {
+    const hint = 'A run refuses this input too. Correct the rows or the options.'
+    throw new LakemergeError('INVALID_VALUE', `A version starts at ${from}, which is before firstFrom.`, { hint })
+  }
   const start = number === 1 ? (firstFrom ?? from) : from
   const isOpen = to === undefined
   const column = (name: string | null | undefined, value: () => unknown): ModelRow => (name ? { [name]: value() } : {})

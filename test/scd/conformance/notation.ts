@@ -59,6 +59,8 @@ export interface Group {
   /** The type of `tie`. */
   readonly tie?: keyof typeof ORDERED
   readonly shows?: readonly string[]
+  /** `v` and `note` are the fields of a struct, `s`. */
+  readonly nests?: true
   /** The cases rest on a table's schema or definition, which the model does not have. */
   readonly needsTable?: true
   readonly cases: readonly Case[]
@@ -111,7 +113,8 @@ export function stepOf(group: Group, delivery: Delivery, number: number): Step {
     Object.entries({ ...columnsOf(group), ...types }).filter(([name]) => !lacks.includes(name)),
   )
   const rows = (events.match(/\S+/g) ?? []).map((event) => {
-    const cells = Object.entries({ test: number, ...rowOf(group, event) })
+    const row = rowOf(group, event)
+    const cells = Object.entries({ test: number, ...row, s: row.op === 'D' ? null : { v: row.v, note: row.note } })
     return Object.fromEntries(cells.filter(([name, value]) => name in columns && value !== '?'))
   })
   const target = group.properties && { properties: group.properties }
@@ -119,13 +122,13 @@ export function stepOf(group: Group, delivery: Delivery, number: number): Step {
 }
 
 /** The source has the columns that any of the group's events use. */
-function columnsOf({ cases, time = 'INT', tie = 'INT' }: Group): Record<string, string> {
+function columnsOf({ cases, nests, time = 'INT', tie = 'INT' }: Group): Record<string, string> {
   const written = cases.flatMap(([, deliveries]) => deliveries.map((each) => [each].flat()[0])).join(' ')
   return {
     test: 'INT',
     id: 'INT',
-    v: 'STRING',
-    ...(written.includes('/') && { note: 'STRING' }),
+    ...(nests ? { s: 'STRUCT<v: STRING, note: STRING>' } : { v: 'STRING' }),
+    ...(!nests && written.includes('/') && { note: 'STRING' }),
     ...(written.includes('@') && { seq: time }),
     ...(/@\d+\./.test(written) && { tie }),
     op: 'STRING',
@@ -159,7 +162,7 @@ export function drawn({ kind, options, shows }: Group, rows: readonly Row[]): st
       shows ? `{${shows.map((name) => word(row[name]))}}` : '',
     ].join('')
   return rows
-    .toSorted((a, b) => Number(a.id) - Number(b.id) || Number(word(a[from])) - Number(word(b[from])))
-    .map(draw)
+    .toSorted((a, b) => Number(a.id ?? -1) - Number(b.id ?? -1) || Number(word(a[from])) - Number(word(b[from])))
+    .map((row) => draw({ ...row, ...(row.s as Row) }))
     .join(' ')
 }
