@@ -11,7 +11,7 @@ import { fieldsAlong } from '../../log/metadata/schema.js'
 import { unitsFor } from './interval-unit.js'
 import type { ScdLayout } from './layout.js'
 import { momentFromText, momentToText } from './moment-text.js'
-import { namesOf } from './shape.js'
+import { FILLED_BY_REBUILD, namesOf } from './shape.js'
 
 /** Each is absent unless the table has it. Columns go by their physical names. */
 export interface StoredConventions {
@@ -181,6 +181,3 @@ export function checkConventions(table: TableDefinition, was: Found, layout: Scd
     if (name !== undefined && was.control?.[option] === undefined) refuseLoad(option, '', name)
   }
 }
-
-/** The control columns that a rebuild can add. */
-export const FILLED_BY_REBUILD = ['deletedFlag', 'versionNumber', 'hashKey'] as const

@@ -19,9 +19,8 @@ import { bind } from '../../evaluate/bind.js'
 import type { Transaction } from '../../log/transaction.js'
 import { ensureTable } from '../../table/operations/target.js'
 import { mergeFields } from '../../table/rules/schema-merge.js'
-import { FILLED_BY_REBUILD } from './conventions.js'
 import { newFlagType } from './flags.js'
-import { controlColumns, isAmong, namesOf, requireField, stampedNames } from './shape.js'
+import { controlColumns, FILLED_BY_REBUILD, isAmong, namesOf, requireField, stampedNames } from './shape.js'
 
 /** Gives the source's fields, with the type that its sequence is read as. */
 export function prepareTable(

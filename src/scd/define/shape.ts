@@ -80,12 +80,23 @@ export function namesOf(columns: readonly { readonly name: string }[]): string[]
   return columns.map(({ name }) => name)
 }
 
+/** The control columns that a rebuild can add. */
+export const FILLED_BY_REBUILD = ['deletedFlag', 'versionNumber', 'hashKey'] as const
+
+const IF_COLUMN_IS_NEW: Readonly<Record<string, string>> = {
+  currentFlag: 'For a table without a flag, set currentFlag to null.',
+  onClose: 'To add it, set mergeSchema.',
+  ...Object.fromEntries(
+    FILLED_BY_REBUILD.map((option) => [option, 'To add and fill it, run "lakemerge rebuild" with this spec.']),
+  ),
+}
+
 export function requireField(fields: readonly Field[], name: string, side: 'source' | 'table', option: string): Field {
   const found = findField(fields, name)
   if (found !== undefined) return found
   const choice = suggest(name, namesOf(fields))
   throw new LakemergeError('UNKNOWN_COLUMN', `The ${side} has no column "${name}", which ${option} needs.`, {
-    hint: option === 'currentFlag' ? `${choice} For a table without a flag, set currentFlag to null.` : choice,
+    hint: `${choice} ${IF_COLUMN_IS_NEW[option] ?? ''}`.trim(),
     column: name,
   })
 }

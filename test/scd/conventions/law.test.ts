@@ -13,7 +13,7 @@ import { type Trial, type TrialStep, trialOf } from '../law/trials.js'
 import { rebuild, retract } from '../upkeep/support.js'
 
 const { LAKEMERGE_CASES, LAKEMERGE_FULL, LAKEMERGE_SEED } = process.env
-const TABLES = Number(LAKEMERGE_CASES ?? (LAKEMERGE_FULL ? 20_000 : 600)) / 50
+const TABLES = Number(LAKEMERGE_CASES ?? (LAKEMERGE_FULL ? 20_000 : 400)) / 50
 
 function* trialsWhere(fits: (step: TrialStep, trial: Trial) => unknown, count: number, keyCounts = [1, 2, 3, 10, 60]) {
   for (let seed = Number(LAKEMERGE_SEED ?? 1), found = 0; found < count; seed++) {

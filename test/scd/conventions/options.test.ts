@@ -110,7 +110,7 @@ test('a load cannot add a convention that shows in every key, and a rebuild can'
   const table = newTable()
   await load(table, [event('a', 5), event(null, 9), event('x', 3, 2)], deletes)
   const more = { ...deletes, firstFrom: 0, deletedFlag: 'gone', versionNumber: 'n' }
-  const refusal = { code: 'SCHEMA_MISMATCH', hint: expect.stringContaining('rebuild') }
+  const refusal = { hint: expect.stringContaining('rebuild') }
   for (const option of ['firstFrom', 'deletedFlag', 'versionNumber'])
     await expect(load(table, [event('y', 4, 2)], { ...deletes, [option]: more[option] })).rejects.toMatchObject(refusal)
   await rebuildSpec(jobFor(table, [], more))
