@@ -146,8 +146,10 @@ async function surveyOpenVersions(
     )
 }
 
-/** `words` is undefined if their meaning cannot be told. `written` is what the job would write, and
- * `isSettled` tells that another flag's words depend on that. */
+/**
+ * `words` is undefined if their meaning cannot be told. `written` is what the job would write, and `isSettled` tells that
+ * another flag's words depend on that.
+ */
 function followWords(
   flag: Field,
   words: FlagWords | undefined,

@@ -24,6 +24,8 @@ export interface FlagTally {
 
 /** A column with more values than this is no flag. */
 const MOST_WORDS = 100
+/** The open ends of intervals of numbers: a date as digits, and the largest INT and BIGINT. */
+const LAST_NUMBER = /^(?:99991231\d*|2147483647|9223372036854775807)$/
 const USUAL_SPELLINGS = ['true/false', 'y/n', 'yes/no', 't/f', '0/1']
 
 /** Without a flag, all rows make one tally. */
@@ -83,9 +85,9 @@ export function openEndIn(
   const isCurrent = ({ word }: FlagTally): boolean =>
     (spelling ? yeses.slice(-1) : yeses).includes(word?.toLowerCase() ?? '')
   const [atLatest, withoutEnd] = [latest, null].map((end) => rowsEndingAt(tallies, end))
-  const isMarker =
-    latest !== null &&
-    (isFarFuture(formatValue(latest, type, 'UTC')) || rowsEndingAt(tallies.filter(isCurrent), latest) === atLatest)
+  const text = latest === null ? '' : formatValue(latest, type, 'UTC')
+  const isFlagged = latest !== null && rowsEndingAt(tallies.filter(isCurrent), latest) === atLatest
+  const isMarker = isFlagged || isFarFuture(text) || LAST_NUMBER.test(text)
   if (isMarker && atLatest >= withoutEnd) return latest
   return withoutEnd > 0 ? null : undefined
 }

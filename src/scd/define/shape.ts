@@ -36,7 +36,6 @@ export interface Interval {
   readonly hashKey?: Field
   /** The columns of `onClose`. */
   readonly stamps: readonly { readonly field: Field; readonly value: Expr }[]
-  readonly surrogate?: Field
 }
 
 export interface ScdShape {
@@ -104,38 +103,35 @@ export function requireField(fields: readonly Field[], name: string, side: 'sour
 export function shapeOf(fields: readonly Field[], spec: ScdSpec, timeZone: string): ScdShape {
   const inTable = (name: string, option: string): Field => requireField(fields, name, 'table', option)
   const keys = spec.keys.map((name) => inTable(name, 'keys'))
-  const period = spec.kind === 'scd2' ? intervalOf(fields, spec, timeZone) : undefined
-  const named = (name: string | null | undefined, option: string): Field | undefined =>
-    name ? inTable(name, option) : undefined
-  const flags = spec.kind === 'scd2' && {
-    current: named(spec.currentFlag, 'currentFlag'),
-    first: named(spec.firstFlag, 'firstFlag'),
-  }
-  const { current, first, deleted } = flagsFor(
-    { ...flags, deleted: named(spec.deletedFlag, 'deletedFlag') },
-    spec.flagValues,
+  const interval = spec.kind === 'scd2' ? intervalOf(fields, spec, timeZone) : undefined
+  const nested = interval?.hashKey && keys.find(({ type }) => ['list', 'struct'].includes(layoutOf(type)))
+  if (nested !== undefined) throw wrongType(nested, 'a hashKey is made from keys of simple types')
+  const surrogate = controlField(fields, spec, 'surrogateKey')
+  if (surrogate !== undefined && !['integer', 'long'].includes(surrogate.type.kind))
+    throw wrongType(surrogate, 'a surrogate key is an INT or a BIGINT')
+  const [current, first, deleted] = ['currentFlag', 'firstFlag', 'deletedFlag'].map((option) =>
+    controlField(fields, spec, option),
   )
-  const shared = {
+  const flags = flagsFor({ current, first, deleted }, spec.flagValues)
+  const pairs = spec.kind === 'scd3' ? spec.track : []
+  const tracked =
+    spec.kind === 'scd2' ? trackedByScd2(fields, spec) : pairs.map(({ column }) => inTable(column, 'track'))
+  return {
     keys,
-    tracked: [],
-    companions: [],
+    tracked,
+    interval: interval && { ...interval, current: flags.current, first: flags.first },
+    companions: pairs.map(({ companion }, i) => requireType(inTable(companion, 'track'), tracked[i])),
+    changedAt: controlField(fields, spec, 'changedAt'),
     fixed: (spec.fixed ?? []).map((name) => inTable(name, 'fixed')),
-    deleted,
-    surrogate: named(spec.surrogateKey, 'surrogateKey'),
+    deleted: flags.deleted,
+    surrogate,
   }
-  if (shared.surrogate !== undefined && !['integer', 'long'].includes(shared.surrogate.type.kind))
-    throw wrongType(shared.surrogate, 'a surrogate key is an INT or a BIGINT')
-  if (spec.kind === 'scd1') return shared
-  if (spec.kind === 'scd2') {
-    const interval = { ...(period as Interval), current, first, surrogate: shared.surrogate }
-    const nested = interval.hashKey && shared.keys.find(({ type }) => ['list', 'struct'].includes(layoutOf(type)))
-    if (nested !== undefined) throw wrongType(nested, 'a hashKey is made from keys of simple types')
-    return { ...shared, interval, tracked: trackedByScd2(fields, spec) }
-  }
-  const tracked = spec.track.map(({ column }) => inTable(column, 'track'))
-  const companions = spec.track.map(({ companion }, i) => requireType(inTable(companion, 'track'), tracked[i]))
-  const changedAt = spec.changedAt === undefined ? undefined : inTable(spec.changedAt, 'changedAt')
-  return { ...shared, tracked, companions, changedAt }
+}
+
+/** Undefined unless the job names one. */
+function controlField(fields: readonly Field[], spec: ScdSpec, option: string): Field | undefined {
+  const named = controlColumns(spec).find((each) => each.option === option)
+  return named && requireField(fields, named.name, 'table', option)
 }
 
 function trackedByScd2(fields: readonly Field[], spec: Scd2Spec): Field[] {
@@ -158,12 +154,11 @@ export function isFilledByTable({ metadata }: Field): boolean {
   return 'delta.generationExpression' in metadata || 'delta.identity.start' in metadata
 }
 
+/** Without its flags. */
 function intervalOf(fields: readonly Field[], spec: Scd2Spec, timeZone: string): Interval {
   const inTable = (name: string, option: string): Field => requireField(fields, name, 'table', option)
   const from = requireSequenceType(inTable(spec.validFrom, 'validFrom'))
-  const [number, hashKey] = (['versionNumber', 'hashKey'] as const).map((option) =>
-    spec[option] === undefined ? undefined : inTable(spec[option], option),
-  )
+  const [number, hashKey] = ['versionNumber', 'hashKey'].map((option) => controlField(fields, spec, option))
   if (number !== undefined && !isIntegral(number.type)) throw wrongType(number, 'a version number is a whole number')
   if (hashKey !== undefined && !['string', 'long'].includes(hashKey.type.kind))
     throw wrongType(hashKey, 'a hashKey is a STRING or a BIGINT')

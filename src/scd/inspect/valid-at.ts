@@ -15,8 +15,10 @@ interface ValidAt {
   readonly validTo?: string
 }
 
-/** The condition that picks an SCD2 table's rows that were valid at a moment. It holds for any open end, and for
- * closed intervals if the table's definition tells of them. */
+/**
+ * The condition that picks an SCD2 table's rows that were valid at a moment. It holds for any open end, and for closed
+ * intervals if the table's definition tells of them.
+ */
 export function validAtCondition(table: TableDefinition, { moment, ...names }: ValidAt, timeZone: string): Expr {
   const { fields } = table
   const spec = definedSpec(table)

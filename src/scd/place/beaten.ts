@@ -5,7 +5,7 @@
 import { keepsEarlierValues } from '../define/layout.js'
 import { isDead, isHorizon } from '../read/events.js'
 import type { FactColumns } from '../recall/fact-columns.js'
-import type { Fact } from '../recall/facts.js'
+import { type Fact, INCOMING } from '../recall/facts.js'
 import type { KeyFaults } from './faults.js'
 import type { KeyBatch, Placement } from './place.js'
 import { type TieRule, Ties } from './ties.js'
@@ -39,15 +39,19 @@ export class BeatenUpserts {
       batch,
     )
     const isLeft = (fact: Fact): boolean => isEvent(fact) && !snapshots.replaced.some(({ id }) => id === fact.owner)
+    const events = placed.filter(({ snapshot }) => snapshot === undefined)
+    let next = 0
     const restored: Fact[] = []
     for (const tied of this.#bySequence([...known.filter(isLeft), ...this.#eventsIn(batch)])) {
       const lastUpsert = tied.findLastIndex(({ kind }) => !isDead(kind))
       const mayBeBeaten = tied.length > 1 || snapshots.replaced.length > 0
       if (lastUpsert < 0 || !mayBeBeaten) continue
       // The first fact of that sequence, which is a summary if the events there are forgotten.
-      const winner = placed.find(({ snapshot, at }) => snapshot === undefined && compareSequences(at, tied[0].at) === 0)
+      while (next < events.length && compareSequences(events[next].at, tied[0].at) < 0) next++
+      const winner =
+        next < events.length && compareSequences(events[next].at, tied[0].at) === 0 ? events[next] : undefined
       // Without one, a correction has taken the delete away.
-      if (winner === undefined ? !known.includes(tied[0]) : !isDead(winner.kind) || isHorizon(winner.kind)) continue
+      if (winner === undefined ? tied[0].origin === INCOMING : !isDead(winner.kind) || isHorizon(winner.kind)) continue
       const upserts =
         this.rule.deletes === 'last' ? tied.slice(0, lastUpsert + 1) : tied.filter(({ kind }) => !isDead(kind))
       restored.push(this.#ties.settle(upserts, this.rule))

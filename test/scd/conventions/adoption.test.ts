@@ -56,6 +56,12 @@ test.each([
   await expect(load(table, NEW_KEY, options)).rejects.toMatchObject(refusal('BROKEN_HISTORY', hint))
 })
 
+test('so is one among ends of 99991231, without any flag', async () => {
+  const table = await tableWith(DAYS.replaceAll('DATE', 'INT'), "(1, 'a', 20260101, 99991231)")
+  const job = load(table, [{ id: 9, v: 'x', at: 20260301 }], { currentFlag: null })
+  await expect(job).rejects.toMatchObject(refusal('BROKEN_HISTORY', 'If 99991231 marks'))
+})
+
 describe('intervals', () => {
   const noFlag = { currentFlag: null }
   const versions = (ids: number[], end: string, next = 'b') =>
