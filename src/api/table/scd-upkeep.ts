@@ -18,6 +18,7 @@ import { ledgerLocation } from '../../scd/ledger/format.js'
 import { type ErasePlan, planErase } from '../../scd/upkeep/erase.js'
 import { checkPurgeable, purge, purgeCandidates, warnOfUnseenRestore } from '../../scd/upkeep/purge.js'
 import { planRebuild } from '../../scd/upkeep/rebuild.js'
+import { planRespelling } from '../../scd/upkeep/respell.js'
 import { type EventRetraction, planRetract, type SnapshotRetraction } from '../../scd/upkeep/retract.js'
 import type { TableTransaction } from '../../scd/upkeep/stored-ledger.js'
 import { relativeLocation } from '../../storage/location.js'
@@ -138,7 +139,20 @@ export function rebuild(input: SpecInput, options: RebuildOptions, loading?: Loa
   return withScdTable(
     input,
     runOptions,
-    (run, { location }, spec) => carryOut(run, location, options, (tx) => planRebuild(tx, spec)),
+    async (run, { location }, spec) => {
+      const folded = await carryOut(run, location, options, (tx) => planRebuild(tx, spec))
+      const spelt = await carryOut(run, location, options, (tx) => planRespelling(tx, spec))
+      const metrics = { ...spelt.metrics, ...folded.metrics }
+      if (spelt.updated > 0) metrics.numUpdatedRows = folded.updated + spelt.updated
+      return {
+        ...folded,
+        version: spelt.version,
+        committed: folded.committed || spelt.committed,
+        updated: folded.updated + spelt.updated,
+        metrics,
+        warnings: [...folded.warnings, ...spelt.warnings],
+      }
+    },
     loading,
   )
 }

@@ -2,6 +2,7 @@
  * Folds every key again under a job's definition. A load with another `track` keeps the versions that it finds. A rebuild
  * also joins those that no longer differ, so the table becomes what it would be had it always had that definition.
  */
+
 import type { ScdSpec } from '../../../dsl/spec/spec.js'
 import { COMMIT_TIMESTAMP } from '../../table/changes/change-type.js'
 import type { Plan } from '../../table/plan.js'
@@ -12,12 +13,13 @@ import { arrivalOf } from '../read/moment.js'
 import { unrecordedPast } from '../read/unrecorded.js'
 import { finishScd } from '../record/finish.js'
 import { allKeys, prepareRefold, refold } from './refold.js'
+import { inStoredSpelling } from './respell.js'
 import type { TableTransaction } from './stored-ledger.js'
 
 const NO_BATCH = { moment: null, isNow: false }
 
 export async function planRebuild(tx: TableTransaction, spec: ScdSpec): Promise<Plan> {
-  const prepared = await prepareRefold(tx, { ...spec, sequenceBy: sequenceOf(tx, spec) })
+  const prepared = await prepareRefold(tx, { ...inStoredSpelling(tx, spec), sequenceBy: sequenceOf(tx, spec) })
   const { tracking, formerTracking = tracking, found, layout } = prepared
   const scd = { ...prepared, formerTracking, tracking: { ...tracking, joinsVersions: true } }
   const past = await unrecordedPast(scd, NO_BATCH)
