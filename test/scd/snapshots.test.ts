@@ -349,3 +349,16 @@ test('under absent: keep, a late value that a forgotten event may have lacked is
   await load(3n, { seq: 1 })
   await expect(load(4n, { seq: 2, w: 'p' })).rejects.toMatchObject({ code: 'LATE_EVENT' })
 })
+
+test('a correction of a forgotten snapshot is refused if it lacks a cell that the original may have set', async () => {
+  const job = { keys: ['id'], sequenceBy: 'seq', except: ['seq'], ignoreNullUpdates: true, remember: '1 day' }
+  const table = new MemoryTable(`${SCHEMA}, w STRING`, { scd2: job })
+  const load = (day: bigint, effectiveAt: number, seq: number, w: string | null) => {
+    table.settings = { now: day * 86_400_000_000n }
+    return table.apply([{ id: 1, v: 'a', w, seq }], { missing: 'delete', effectiveAt })
+  }
+  await load(1n, 10, 1, 'p')
+  await load(1n, 20, 15, 'p')
+  await load(3n, 30, 15, 'p')
+  await expect(load(4n, 10, 1, null)).rejects.toMatchObject({ code: 'LATE_EVENT' })
+})

@@ -102,6 +102,10 @@ export class Forgotten {
     if (!isAlive(state)) return isDead(event.kind)
     if (event.kind === Kind.absent && event.snapshot) return !columns.isInScope(event.snapshot, state.values)
     if (isDead(event.kind) || !this.keeps(layout.sets.tracked, event, state)) return false
+    // A cell that a correction lacks may hold the value of the snapshot that it replaces.
+    const corrected = event.snapshot && columns.snapshots.replaced.find(({ isAssumed }) => !isAssumed)
+    const doubtful = corrected ? event.gaps & ~corrected.lacked : NO_COLUMNS
+    if (columns.equalIn(doubtful, state.values, NONE) !== doubtful) return false
     const order = compareSequences(event.at, state.at)
     const keepsState = this.#keepsAll(event, state)
     if (order === 0 && keepsState) return true

@@ -4,9 +4,11 @@
  */
 
 import type { ScdSpec } from '../../../dsl/spec/spec.js'
+import { field, findField } from '../../../dsl/types.js'
 import { COMMIT_TIMESTAMP } from '../../table/changes/change-type.js'
 import type { Plan } from '../../table/plan.js'
 import { definedSpec } from '../define/definition.js'
+import { newFlagType } from '../define/flags.js'
 import { isAmong, namesOf } from '../define/shape.js'
 import { parametersOf } from '../plan.js'
 import { arrivalOf } from '../read/moment.js'
@@ -19,7 +21,10 @@ import type { TableTransaction } from './stored-ledger.js'
 const NO_BATCH = { moment: null, isNow: false }
 
 export async function planRebuild(tx: TableTransaction, spec: ScdSpec): Promise<Plan> {
-  const prepared = await prepareRefold(tx, { ...inStoredSpelling(tx, spec), sequenceBy: sequenceOf(tx, spec) })
+  const spelt = inStoredSpelling(tx, spec)
+  if (spec.kind === 'scd2' && spec.firstFlag !== null && !findField(tx.table.fields, spec.firstFlag))
+    tx.setFields([...tx.table.fields, field(spec.firstFlag, newFlagType(spelt, 'firstFlag'))])
+  const prepared = await prepareRefold(tx, { ...spelt, sequenceBy: sequenceOf(tx, spec) })
   const { tracking, formerTracking = tracking, found, layout } = prepared
   const scd = { ...prepared, formerTracking, tracking: { ...tracking, joinsVersions: true } }
   const past = await unrecordedPast(scd, NO_BATCH)

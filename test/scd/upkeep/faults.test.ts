@@ -16,10 +16,13 @@ const rows = (city, desk) => [
 ]
 const alter = (change) => (table) => commit(table, (tx) => planAlter(tx, change))
 
+const WITH_OPEN_END = { scd2: { ...job().scd2, openEnd: 99 } }
+
 const OPERATIONS = {
   erase: [(table) => erase(table, 'id = 1', { purge: true }), job()],
   retract: [(table) => retract(table, { snapshot: 20 }), job()],
   rebuild: [(table) => rebuild(table, job(['city', 'desk'])), job(['city', 'desk'])],
+  'a new openEnd': [(table) => rebuild(table, WITH_OPEN_END), WITH_OPEN_END],
   'ALTER COLUMN': [alter({ kind: 'retype', name: 'desk', type: LONG }), job()],
 }
 

@@ -5,6 +5,7 @@ import { DeltaTable } from '../../../src/index.js'
 import { planErase } from '../../../src/scd/upkeep/erase.js'
 import { purge } from '../../../src/scd/upkeep/purge.js'
 import { planRebuild } from '../../../src/scd/upkeep/rebuild.js'
+import { planRespelling } from '../../../src/scd/upkeep/respell.js'
 import { planRetract } from '../../../src/scd/upkeep/retract.js'
 import type { MemoryTable } from '../../support/memory-table.js'
 import { scratch } from '../../support/scratch.js'
@@ -23,9 +24,11 @@ export function retract(table: MemoryTable, { condition, scope, ...what }: Recor
   return commit(table, (tx) => planRetract(tx, { ...what, condition: parsed(condition), scope: parsed(scope) }))
 }
 
-export function rebuild(table: MemoryTable, job: object) {
+export async function rebuild(table: MemoryTable, job: object) {
   const { operation } = parseSpec({ target: table.path, source: 'unused', ...job }, (path) => path)
-  return commit(table, (tx) => planRebuild(tx, operation))
+  const result = await commit(table, (tx) => planRebuild(tx, operation))
+  await commit(table, (tx) => planRespelling(tx, operation))
+  return result
 }
 
 export function newTable() {
