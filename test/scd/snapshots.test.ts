@@ -357,8 +357,8 @@ test('a correction of a forgotten snapshot is refused if it lacks a cell that th
     table.settings = { now: day * 86_400_000_000n }
     return table.apply([{ id: 1, v: 'a', w, seq }], { missing: 'delete', effectiveAt })
   }
-  await load(1n, 10, 1, 'p')
-  await load(1n, 20, 15, 'p')
-  await load(3n, 30, 15, 'p')
+  await load(1n, 20, 15, null)
+  await load(1n, 10, 2, 'p')
+  await load(3n, 10, 2, 'p')
   await expect(load(4n, 10, 1, null)).rejects.toMatchObject({ code: 'LATE_EVENT' })
 })
