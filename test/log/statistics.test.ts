@@ -48,12 +48,12 @@ test.each([
 })
 
 test.each([
-  [{}, undefined],
-  [{ 'delta.enableDeletionVectors': 'true' }, { id: 1, x: 'NaN' }],
-])('beside a NaN, a table with %j has the maxima %j', (properties, maxValues) => {
+  [{}, undefined, undefined],
+  [{ 'delta.enableDeletionVectors': 'true' }, { id: 1, x: 1 }, { id: 1, x: 'NaN' }],
+])('beside a NaN, a table with %j has the bounds %j and %j', (properties, minValues, maxValues) => {
   const range = ([name]: readonly string[]) => ({ min: 1, max: name === 'x' ? Number.NaN : 1, nullCount: 0 })
   const stats = JSON.parse(statsJson(definition('id INT, x DOUBLE', { properties }), { rowCount: 2, range }))
-  expect([stats.minValues, stats.maxValues]).toEqual([{ id: 1, x: 1 }, maxValues])
+  expect([stats.minValues, stats.maxValues]).toEqual([minValues, maxValues])
 })
 
 test('a struct whose fields are all null is among the bounds, without any', () => {

@@ -107,8 +107,9 @@ export function statsJson(
       const cut = side === 'min' ? prefixOf : textAbove
       const json =
         value == null ? undefined : typeof value === 'string' ? cut(value, prefixLength) : boundJson(value, type, side)
-      // That reader looks only at top-level columns. It finds nothing below Spark's bound "NaN" either.
-      if (mayDropSides && physicalPath.length === 1 && (json === undefined || Number.isNaN(value)))
+      // That reader looks only at top-level columns. It finds nothing below Spark's bound "NaN" either, and it
+      // takes a NaN to pass any filter that the minimum passes.
+      if (mayDropSides && physicalPath.length === 1 && (json === undefined || Number.isNaN(range.max)))
         sides[side] = undefined
       if (sides[side] !== undefined) put(sides[side], physicalPath, json)
     }
