@@ -22,7 +22,7 @@ import type { PreparedScd, ScdJob } from '../../scd/define/prepare.js'
 import { holdsStatesToUndo } from '../../scd/ledger/upgrade.js'
 import { checkSnapshotIsWhole } from '../../scd/match/batch-keys.js'
 import { tieRuleOf } from '../../scd/place/ties.js'
-import { type Arrival, type ArrivingSnapshot, arrivalOf, surveyTime, timeOfBatch } from '../../scd/read/moment.js'
+import { type Arrival, type ArrivingSnapshot, arrivalOf, surveyTime } from '../../scd/read/moment.js'
 import { type UnrecordedPast, unrecordedPast } from '../../scd/read/unrecorded.js'
 import { SnapshotOrder } from '../../scd/recall/snapshot-order.js'
 import { joinLocation } from '../../storage/location.js'
@@ -218,7 +218,12 @@ async function readBatch(
   const isSnapshot = spec.missing === 'delete'
   // The rows are counted on the cluster.
   if (isSnapshot) checkSnapshotIsWhole(spec, source.described, 1)
-  const given = isSequenced ? undefined : timeOfBatch(scd, undefined)
+  const survey = {
+    sharedSequence: () => runner.sharedSequence(terms),
+    latestSequence: () => runner.latestSequence(terms),
+  }
+  // Without a sequence, the survey asks nothing about the rows.
+  const given = isSequenced ? undefined : await surveyTime(scd, survey)
   const events = eventsQuery(terms, source, tx, given?.moment ?? null, widths)
   await runner.run([
     ...saving(runner, EVENTS, "The source's rows as events", events),
@@ -226,10 +231,6 @@ async function readBatch(
       ? [{ note: 'A snapshot must have rows', sql: emptySnapshotCheck(), isCheck: true as const }]
       : []),
   ])
-  const survey = {
-    sharedSequence: () => runner.sharedSequence(terms),
-    latestSequence: () => runner.latestSequence(terms),
-  }
   const time = given ?? (await surveyTime(scd, survey))
   const past = await unrecordedPast(scd, time)
   const arrival = arrivalOf(scd, time, past.assumed)

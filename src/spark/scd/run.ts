@@ -29,6 +29,7 @@ type Subject =
   | `key ${'added' | 'changed' | 'removed'}`
   | `entry ${'added' | 'removed'}`
   | 'news'
+  | 'new delete'
   | 'doubt'
 
 export async function runScd(attempt: Attempt, source: ClusterSource, job: ScdJob): Promise<ClusterOutcome> {
@@ -74,9 +75,11 @@ export async function runScd(attempt: Attempt, source: ClusterSource, job: ScdJo
       if (count('entry added') + count('entry removed') > 0)
         await stageLedger(runner, scd, folded, count('entry removed') === 0)
       const hasNews = count('news') > 0
+      scd.ledger.hasNewDelete = count('new delete') > 0
       await finishScd(scd, { arrival, past, hasRowChanges, hasNews })
       // Entries that only expired were not worth a version of the ledger.
-      if (!tx.hasChanges && !hasNews && arrival.snapshot === undefined) runner.ledgerStage.keep([])
+      const isRecorded = hasNews || arrival.snapshot !== undefined || scd.ledger.hasNewDelete
+      if (!tx.hasChanges && !isRecorded) runner.ledgerStage.keep([])
     },
     afterCommit: () => scd.ledger.afterCommit(),
   }
@@ -113,6 +116,7 @@ async function countChanges(
     subjects.push(
       `SELECT if(is_new, 'entry added', 'entry removed') AS subject FROM ${LEDGER_CHANGES}`,
       `SELECT 'news' AS subject FROM ${LEDGER_CHANGES} WHERE is_news`,
+      `SELECT 'new delete' AS subject FROM ${LEDGER_CHANGES} WHERE is_new AND entry_kind = 'delete'`,
       `SELECT 'news' AS subject FROM ${terms.ofKeysIn(LEDGER_CHANGES, incoming)}`,
     )
   }

@@ -7,6 +7,7 @@ import { showMoment } from '../../scd/read/moment.js'
 import {
   correctionLacksCells,
   deleteBeatsUpsert,
+  lateValueOfNewColumn,
   listedByOtherScope,
   omittedFieldCleared,
   omittedFieldKept,
@@ -15,6 +16,7 @@ import {
   previousValuesUnknown,
   rowsAfterSnapshot,
   scopeOfPastUnknown,
+  sharedRowStays,
   textOutOfNumberOrder,
 } from '../../scd/warnings.js'
 import { asText, describeKey, fromText } from '../result-text.js'
@@ -61,6 +63,10 @@ function warningOf(scd: PreparedScd, { arrival }: FoldedBatch, doubt: Doubt, cou
       return listedByOtherScope(count, key)
     case 'correction':
       return correctionLacksCells(count, key)
+    case 'shared':
+      return sharedRowStays(count, key)
+    case 'column':
+      return lateValueOfNewColumn(count, key)
     case 'scope':
       return scopeOfPastUnknown(count, key)
     case 'forgotten':

@@ -65,6 +65,39 @@ export const CARRIED_ON: Record<string, (twins: Twins) => Promise<unknown>> = {
     })
   },
 
+  async 'a late delete that no row shows is recorded without a version of the table'(twins) {
+    const load = (row: object): Job => ({
+      source: { data: [{ id: 1, op: 'U', name: 'a', ...row }] },
+      scd1: { keys: ['id'], sequenceBy: 'at', deleteWhen: "op = 'D'", except: ['op'] },
+      options: { mergeSchema: true },
+    })
+    await twins.prepare(load({ at: 9 }))
+    expect((await twins.run(load({ at: 5, op: 'D' }))).result.committed).toBe(false)
+    await twins.prepare(load({ at: 2, note: 'of an earlier life' }))
+    expect((await DeltaTable.forPath(twins.remote).read().toRows())[0].note).toBeNull()
+  },
+
+  async "a late row is warned of for a column that is newer than the snapshots, and not for its export's day"(twins) {
+    const load = (effectiveAt: string, row: object): Job => ({
+      source: { data: [{ id: 1, at: new Date(`${effectiveAt}T12:00:00Z`), ...row }] },
+      scd1: { keys: ['id'], sequenceBy: 'at', missing: 'delete', effectiveAt },
+      options: { mergeSchema: true },
+    })
+    for (const day of ['2026-03-05', '2026-03-07']) await twins.prepare(load(day, {}))
+    const { result } = await twins.run(load('2026-03-01', { note: 'x' }))
+    expect(result.warnings.map(({ code }) => code)).toEqual(['UNRECORDED_HISTORY'])
+  },
+
+  async 'a correction warns of an earlier row that another export gave too'(twins) {
+    const load = (effectiveAt: number, ...list: [string, number][]): Job => ({
+      source: { data: list.map(([name, at]) => ({ id: 1, name, at })) },
+      scd2: { keys: ['id'], sequenceBy: 'at', missing: 'delete', effectiveAt },
+    })
+    await twins.prepare(load(10, ['a', 1], ['b', 2]))
+    await twins.run(load(20, ['a', 1], ['b', 2]))
+    expect((await twins.run(load(20, ['b', 2]))).result.warnings).toMatchObject([{ code: 'UNRECORDED_HISTORY' }])
+  },
+
   async 'a ledger with deletion vectors is carried on'(twins) {
     const load = (...list: [string, number][]): Job => ({
       source: { data: [1, 2].flatMap((id) => list.map(([name, at]) => ({ id, name, at }))) },

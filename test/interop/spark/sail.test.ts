@@ -11,19 +11,25 @@ beforeAll(async () => {
 })
 afterAll(() => sail.stop())
 
+const ONLY_IF_FULL =
+  /deleted .*edited|conventions, forgetting|fixed columns|deleted rows, snapshots|^padded CHAR|^a correction warns/
+
 /** Unless the size is full, Sail makes only the last batch, which finds the most in the table and its ledger. */
 for (const [i, name] of Object.keys(KINDS).entries()) {
-  test(`${name}: random scenarios end in the same rows and ledger on Sail`, async () => {
-    const seeds = Array.from({ length: FULL ? 25 : 8 }, (_, seed) => i * 1000 + seed)
-    const batches = FULL ? 4 : 3 + (i % 2)
-    await tryKind(name, {
-      engine: sail.url,
-      seeds,
-      batches,
-      tables: FULL ? [() => true, (batch) => batch % 2 === 0] : [(batch) => batch === batches - 1],
-      refusals: FULL ? 3 : Number(name.includes('edited')),
-    })
-  })
+  test.runIf(FULL || !ONLY_IF_FULL.test(name))(
+    `${name}: random scenarios end in the same rows and ledger on Sail`,
+    async () => {
+      const seeds = Array.from({ length: FULL ? 25 : 8 }, (_, seed) => i * 1000 + seed)
+      const batches = FULL ? 4 : 3 + (i % 2)
+      await tryKind(name, {
+        engine: sail.url,
+        seeds,
+        batches,
+        tables: FULL ? [() => true, (batch) => batch % 2 === 0] : [(batch) => batch === batches - 1],
+        refusals: FULL ? 3 : Number(name.includes('edited')),
+      })
+    },
+  )
 }
 
 for (const name of Object.keys(NEXT_BATCHES).slice(0, FULL ? undefined : 2)) {
@@ -44,7 +50,7 @@ const REFUSED: Record<string, RegExp> = {
 for (const [name, operation] of Object.entries(OPERATIONS)) {
   // Sail gets text files as Arrow.
   if (name === 'text that Spark would read differently') continue
-  test(name.replace('* ', ''), async () => {
+  test.runIf(FULL || !ONLY_IF_FULL.test(name))(name.replace('* ', ''), async () => {
     const running = operation(new Twins(sail.url, 'remote'))
     await (name in REFUSED ? expect(running).rejects.toThrow(REFUSED[name]) : running)
   })

@@ -86,11 +86,17 @@ export function momentsOfRow(terms: Terms): string[] {
 }
 
 /** Keys to fold even if the batch lacks them, or repeats their rows. */
-function revisitedKeys(terms: Terms, scd: PreparedScd, { snapshot }: Arrival, places: BatchPlaces): string[] {
+function revisitedKeys(terms: Terms, scd: PreparedScd, { snapshot, replaced }: Arrival, places: BatchPlaces): string[] {
   const { table, ledger, revisitsAll: all } = places
   const queries: string[] = []
   if (ledger !== undefined && (all || snapshot !== undefined || scd.ledger.cutOff !== undefined)) {
-    const search = { all, ahead: snapshot !== undefined, from: snapshot?.moment, expired: true }
+    const search = {
+      all,
+      ahead: snapshot !== undefined,
+      from: snapshot?.moment,
+      expired: true,
+      shared: replaced.length > 0,
+    }
     queries.push(keysOfEntries(terms, scd.ledger, ledger, search))
   }
   if (snapshot?.revisitAfter === null) queries.push(keysOfRows(terms, table, 'true'))

@@ -4,6 +4,7 @@
  */
 import type { TieRule } from '../../../scd/place/ties.js'
 import { allOf, type Steps, select } from '../../sql.js'
+import type { FoldContext } from '../snapshots.js'
 import { bit, isDead, isHorizon, type Terms } from '../terms.js'
 import { addTies, inOrderOfArrival } from './ties.js'
 
@@ -16,7 +17,13 @@ export function addBeaten(terms: Terms, steps: Steps, known: string): string {
 }
 
 /** `rivals` are the facts of earlier runs and of the batch, with `is_beaten`. */
-export function addRestored(terms: Terms, steps: Steps, placed: string, rivals: string, rule: TieRule): string {
+export function addRestored(
+  { terms, snapshots }: FoldContext,
+  steps: Steps,
+  placed: string,
+  rivals: string,
+  rule: TieRule,
+): string {
   const ofTie = terms.over([], '', terms.place)
   const numbered = steps.extend('rivals', `${rivals} WHERE ${IS_EVENT}`, {
     rival_turn: `row_number() ${terms.over(inOrderOfArrival(), '', terms.place)}`,
@@ -31,7 +38,12 @@ export function addRestored(terms: Terms, steps: Steps, placed: string, rivals: 
     rule.deletes === 'last' ? 'rival_turn <= last_upsert' : `NOT ${isDead()}`,
   ])
   const upserts = steps.add('losers', select(terms.factWith({}, ['was_beaten']), `FROM ${grouped} WHERE ${counts}`))
-  const settled = addTies(terms, steps, upserts, { rule, hasKnown: true, more: ['was_beaten'] })
+  const settled = addTies(terms, steps, upserts, {
+    rule,
+    hasKnown: true,
+    hasOwners: snapshots.exist,
+    more: ['was_beaten'],
+  })
 
   const both = [
     select([...terms.fact, 'false AS is_restored', 'false AS was_beaten'], `FROM ${placed}`),

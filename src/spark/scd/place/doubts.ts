@@ -5,9 +5,10 @@
 import { printText } from '../../../../dsl/expression/print.js'
 import { type ColumnSet, hasColumn, NO_COLUMNS } from '../../../scd/define/column-set.js'
 import type { SnapshotScope } from '../../../scd/ledger/scope.js'
+import { SHARED } from '../../../scd/recall/facts.js'
 import { allOf, anyOf, caseOf, type Steps, sameIn, select } from '../../sql.js'
 import type { FoldContext } from '../snapshots.js'
-import { BEFORE, bit, hasValues, IS_INCOMING, IS_ROW, isAlive, isDead, lastWhere, type Terms } from '../terms.js'
+import { BEFORE, bit, hasValues, IS_INCOMING, IS_ROW, isAlive, isDead, lastWhere, type Terms, WHOLE } from '../terms.js'
 
 /** The subject `omitted` is followed by the value's position. */
 export type Doubt =
@@ -20,6 +21,8 @@ export type Doubt =
   | 'beside'
   | 'scope'
   | 'text'
+  | 'shared'
+  | 'column'
   | `omitted ${number}`
 
 /** A new value for `doubts`. */
@@ -48,7 +51,8 @@ export function addDoubts(context: FoldContext, steps: Steps, facts: string): st
   })
   let doubts = 'doubts'
   if (arriving && isSequenced)
-    doubts = withDoubt(`snapshot = ${arriving.rank} AND ${IS_ROW} AND at1 > pos`, 'post-dated')
+    doubts = withDoubt(`snapshot = ${arriving.rank} AND ${IS_ROW} AND ${isAfterSnapshot(terms)}`, 'post-dated')
+  if (spec.kind === 'scd1') doubts = withDoubt(givesNewColumn(context), 'column', doubts)
   if (snapshots.exist && spec.duplicates === 'error') doubts = withDoubt(overrules(context), 'moment', doubts)
   if (snapshots.exist && isSequenced) doubts = withDoubt(overrulesByClock(context), 'clock', doubts)
   if (arriving && snapshots.scopes.length > 0 && spec.duplicates === 'error')
@@ -57,6 +61,44 @@ export function addDoubts(context: FoldContext, steps: Steps, facts: string): st
   const detail = hasText ? reversedTexts(terms) : 'detail'
   if (hasText) doubts = withDoubt(`${detail} IS NOT NULL`, 'text', doubts)
   return steps.add('doubted', select(terms.factWith({ doubts, detail }), `FROM ${paired}`))
+}
+
+/** An `effectiveAt` without a time names the export's day, whose rows may be of any hour. */
+function isAfterSnapshot({ layout }: Terms): string {
+  const day = String(layout.spec.effectiveAt)
+  return allOf(['at1 > pos', /^\d{4}-\d\d-\d\d$/.test(day) ? `CAST(at1 AS STRING) NOT LIKE '${day}%'` : 'true'])
+}
+
+/** A value that all later facts lack lives on unless the key was gone in between, which an older snapshot may hide. */
+function givesNewColumn({ terms, snapshots }: FoldContext): string {
+  const later = terms.over(
+    terms.order.map((each) => `${each} DESC`),
+    BEFORE,
+  )
+  const anyLater = (condition: string): string => `coalesce(max(${bit(condition)}) ${later}, 0) = 1`
+  const shown = terms.values.map((value, i) => {
+    const isOlder = snapshots.isAmong('snapshot', ({ predates = NO_COLUMNS }) => hasColumn(predates, i))
+    if (isOlder === 'false') return 'false'
+    const isGiven = `${hasValues()} AND NOT ${terms.lacks(value)}`
+    return `${isGiven} AND ${value} IS NOT NULL AND ${anyLater(isOlder)} AND NOT (${anyLater(isGiven)})`
+  })
+  return allOf([IS_INCOMING, anyOf(shown), anyLater(hasValues())])
+}
+
+/** An event that several loads gave stays when one of them is corrected, also if the correction does not repeat it. */
+export function addSharedDoubt({ terms, snapshots }: FoldContext, steps: Steps, facts: string): string {
+  const isReplaced = snapshots.isAmong('snapshot', (each) => snapshots.order.replaced.includes(each))
+  const paired = steps.extend('shared', facts, {
+    statement: lastWhere(isReplaced, ['kind', ...terms.at], terms.over(['snapshot'], WHOLE)),
+    again: lastWhere(IS_INCOMING, ['kind', 'gaps', ...terms.values], terms.over(['arrival'], WHOLE, terms.place)),
+  })
+  const isSame = `${hasValues()} AND ${hasValues('again')} AND gaps = again.gaps AND ${terms.keeps(terms.layout.sets.repeatable, '', 'again')}`
+  const stays = allOf([
+    `owner = ${SHARED} AND statement IS NOT NULL AND statement.kind <> 'absent'`,
+    terms.precedes(terms.at, terms.sequenceOf('statement')),
+    `NOT (again IS NOT NULL AND (${isDead()} AND ${isDead('again')} OR ${isSame}))`,
+  ])
+  return steps.add('shared_doubts', select(terms.factWith({ doubts: withDoubt(stays, 'shared') }), `FROM ${paired}`))
 }
 
 /** A new value for `doubts`, in a step of the fold: a record omits a field that had a value, and so clears it. */

@@ -2,7 +2,7 @@
  * Late facts among events that are no longer known one by one: those up to a key's `horizon`, which is its summary. Such a
  * fact cannot be placed. It is skipped if it is sure to change nothing, and refused otherwise.
  */
-import { NO_COLUMNS } from '../../../scd/define/column-set.js'
+import { type ColumnSet, NO_COLUMNS } from '../../../scd/define/column-set.js'
 import { showsLastEvent } from '../../../scd/define/layout.js'
 import { allOf, anyOf, caseOf, memberOf, type Steps, sameIn, select } from '../../sql.js'
 import { type FoldContext, OWNERS } from '../snapshots.js'
@@ -155,8 +155,11 @@ function keepsAll(terms: Terms, other: string): string {
 
 /** In the untracked columns that the forgotten events may have lacked, and would now take from this row. */
 function keepsPassedOn(terms: Terms, other: string): string {
-  const { partial, ignoresNull, tracked } = terms.layout.sets
-  return `(${terms.keeps((partial | ignoresNull) & ~tracked, '', other)})`
+  return `(${terms.keeps(mayHaveLacked(terms) & ~terms.layout.sets.tracked, '', other)})`
+}
+
+function mayHaveLacked({ layout: { sets, spec } }: Terms): ColumnSet {
+  return spec.absent === 'keep' ? sets.data : sets.partial | sets.ignoresNull
 }
 
 function isAtSequenceOf(terms: Terms, place: readonly string[], other: string): string {
@@ -186,7 +189,7 @@ function versionsShow({ terms, snapshots }: FoldContext, place: readonly string[
 
 function rowShows({ terms, snapshots }: FoldContext, place: readonly string[]): string {
   const { sets, spec, changedAt } = terms.layout
-  const mayLack = sets.partial | sets.ignoresNull
+  const mayLack = mayHaveLacked(terms)
   if ((sets.tracked | mayLack) === NO_COLUMNS) return 'true'
   const branches: [string, string][] = [
     ["kind = 'absent'", snapshots.exist ? `NOT ${snapshots.holds('snap_scope', 'horizon')}` : 'false'],

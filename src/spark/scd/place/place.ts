@@ -23,7 +23,7 @@ import {
   WHOLE,
 } from '../terms.js'
 import { addBeaten, addRestored } from './beaten.js'
-import { lacksLostCell, withDoubt } from './doubts.js'
+import { addSharedDoubt, lacksLostCell, withDoubt } from './doubts.js'
 import { addCovering, addForgotten } from './forgotten.js'
 import { addTies } from './ties.js'
 
@@ -53,7 +53,7 @@ export function addPlacement(context: FoldContext, steps: Steps, placing: Placin
   const rows = arriving ? addTies(terms, steps, incoming, { rule, hasKnown: false }) : incoming
   const rivals = [select([...terms.fact, 'false AS is_beaten'], `FROM ${rows}`)]
   if (marked) rivals.push(select([...terms.fact, 'is_beaten'], `FROM ${marked} WHERE NOT ${isOfReplaced(context)}`))
-  return addRestored(terms, steps, placed, steps.add('old_and_new', rivals.join('\nUNION ALL\n')), rule)
+  return addRestored(context, steps, placed, steps.add('old_and_new', rivals.join('\nUNION ALL\n')), rule)
 }
 
 /** Whether an event came as an earlier row of a snapshot that the batch replaces. */
@@ -78,6 +78,7 @@ function addAmongKnown(
   if (replaced.length > 0) {
     const stays = `${IS_INCOMING} OR ${isHorizon()} OR NOT ${isOfReplaced(context)}`
     facts = steps.add('unreplaced', `SELECT * FROM ${facts} WHERE ${stays}`)
+    if (isSequenced) facts = addSharedDoubt(context, steps, facts)
   }
   if (spec.kind === 'scd1' && snapshots.exist && !keepsEarlierValues(terms.layout))
     facts = addWithoutListed(context, steps, facts)
@@ -88,6 +89,7 @@ function addAmongKnown(
       rule: isSequenced ? rule : CORRECTION,
       apart: more[1],
       hasKnown: true,
+      hasOwners: isSequenced && snapshots.exist,
       more,
     })
   if (replaced.length > 0) facts = addReplacement(context, steps, facts, more)

@@ -1,6 +1,7 @@
 /** Makes one fact of a key's facts that have the same place in the order. */
 import { hasColumn } from '../../../scd/define/column-set.js'
 import type { TieRule } from '../../../scd/place/ties.js'
+import { SHARED } from '../../../scd/recall/facts.js'
 import { allOf, anyOf, caseOf, type Steps, sameIn, select } from '../../sql.js'
 import { assign, bit, firstWhere, IS_INCOMING, isDead, lastWhere, type Terms, WHOLE } from '../terms.js'
 import { lacksLostCell, withDoubt } from './doubts.js'
@@ -11,6 +12,8 @@ export interface TieBreaking {
   readonly apart?: string
   /** Whether some facts are from earlier runs. */
   readonly hasKnown: boolean
+  /** Whether some events may have come as earlier rows of different snapshots. */
+  readonly hasOwners?: boolean
   /** Columns to pass on beside the fact's. */
   readonly more?: readonly string[]
 }
@@ -25,7 +28,7 @@ export function addTies(
   terms: Terms,
   steps: Steps,
   facts: string,
-  { rule, apart, hasKnown, more }: TieBreaking,
+  { rule, apart, hasKnown, hasOwners, more }: TieBreaking,
 ): string {
   const { sets } = terms.layout
   const tied = [...terms.place, ...(apart ? [apart] : [])]
@@ -37,7 +40,6 @@ export function addTies(
     last_turn: `max(turn) ${over}`,
     first_delete: `min(CASE WHEN ${isDead()} THEN turn END) ${over}`,
     last_delete: `max(CASE WHEN ${isDead()} THEN turn END) ${over}`,
-    is_shared: `min(coalesce(owner, -1)) ${over} <> max(coalesce(owner, -1)) ${over}`,
     is_known: `min(${bit(IS_INCOMING)}) ${over} = 0`,
     ...(hasKnown && { rival: firstWhere(`${IS_INCOMING} AND kind = 'upsert'`, ['gaps', ...terms.values], over) }),
   })
@@ -69,7 +71,16 @@ export function addTies(
   const repeatable = terms.valuesIn(sets.repeatable)
   const isSame = `if(winner IS NULL, ${isDead()}, NOT ${isDead()} AND gaps = ${gaps} AND NOT ${anyOf(repeatable.map(differs))})`
   const faults = rule.upserts === 'error' ? repeatable.map((value) => duplicate(terms, value, differs(value))) : []
-  const settled = steps.extend('settled', `${summed}\nWHERE ${caseOf(faults, 'turn = 1')}`, {
+  // No correction of a snapshot takes back what a plain event has said.
+  const owner = caseOf(
+    [
+      [`min(coalesce(owner, -1)) ${over} = max(coalesce(owner, -1)) ${over}`, 'owner'],
+      [`max(${bit(`owner IS NULL AND ${isSame}`)}) ${over} = 1`, terms.nullOf('owner')],
+    ],
+    String(SHARED),
+  )
+  const owned = hasOwners ? steps.extend('owners', summed, { new_owner: owner }) : summed
+  const settled = steps.extend('settled', `${owned}\nWHERE ${caseOf(faults, 'turn = 1')}`, {
     is_other: `last_turn > 1 AND NOT ${isSame}`,
   })
   const ifOther = (then: string, column: string): string => `if(is_other, ${then}, ${column})`
@@ -85,9 +96,8 @@ export function addTies(
       ifOther(`CASE WHEN ${holderOf(value)} IS NOT NULL THEN ${holderOf(value)}.${value} END`, value),
     ),
     ...assign(terms.shown, (shown, i) => ifOther(terms.at[i], shown)),
-    // An event that two deliveries gave outlives the replacement of either.
-    owner: 'CASE WHEN NOT is_shared THEN owner END',
-    origin: "if(is_other OR is_shared AND owner IS NOT NULL, 'batch', origin)",
+    owner: hasOwners ? 'new_owner' : 'owner',
+    origin: `if(${anyOf(['is_other', hasOwners ? 'NOT (owner <=> new_owner)' : 'false'])}, 'batch', origin)`,
     doubts: withDoubt(
       rule.deletes === 'delete' ? 'last_delete < last_turn' : 'false',
       'delete',

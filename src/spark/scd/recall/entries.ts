@@ -4,6 +4,7 @@ import { TIMESTAMP } from '../../../../dsl/types.js'
 import { hasColumn } from '../../../scd/define/column-set.js'
 import { type LedgerColumns, STORED_KINDS } from '../../../scd/ledger/format.js'
 import type { EntrySearch, Ledger } from '../../../scd/ledger/ledger.js'
+import { SHARED } from '../../../scd/recall/facts.js'
 import { raise } from '../../checks.js'
 import { anyOf, caseOf, nameOf, type Steps, select } from '../../sql.js'
 import { splitIntoCells } from '../members.js'
@@ -29,11 +30,12 @@ export function isExpired({ cutOff }: Ledger, arrived: string): string {
 
 /** As `Ledger.keysWith`. */
 export function keysOfEntries(terms: Terms, ledger: Ledger, name: string, search: EntrySearch): string {
-  const { entry_ahead, entry_position, entry_arrived, ...columns } = entryColumns(terms, ledger.columns)
+  const { entry_ahead, entry_position, entry_arrived, entry_owner, ...columns } = entryColumns(terms, ledger.columns)
   const isFound = anyOf([
     String(search.all === true),
     search.ahead ? `coalesce(${entry_ahead}, true)` : 'false',
     search.from === undefined ? 'false' : `${entry_position} >= ${terms.moment(search.from)}`,
+    search.shared ? `${entry_owner} = ${SHARED}` : 'false',
     search.expired ? isExpired(ledger, entry_arrived) : 'false',
   ])
   return select(

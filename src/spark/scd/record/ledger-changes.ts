@@ -55,7 +55,7 @@ export function ledgerChangesQuery(
       (_, i) => `CASE WHEN ${hasValues()} THEN ${joinCells(terms, attributes[i], (name) => name)} END`,
     ),
     ...assign(terms.traces, (trace) => `CASE WHEN kind = 'summary' THEN ${trace} END`),
-    is_news: IS_INCOMING,
+    is_news: allOf([IS_INCOMING, `NOT ${isOnlyLateDelete(terms)}`]),
   }
   const fresh = steps.select(
     'new_entries',
@@ -66,6 +66,14 @@ export function ledgerChangesQuery(
   const names = Object.keys(entryColumns(terms, columns))
   const differing = addDiffering(steps, names, `(SELECT *, false AS is_news FROM ${ENTRIES})`, fresh, ['is_news'])
   return steps.end(`SELECT * FROM ${differing}`)
+}
+
+/** SCD1 keeps a delete that a whole row has superseded, but no row can show it yet, so it takes no version of the table. */
+function isOnlyLateDelete(terms: Terms): string {
+  const { spec, isSequenced } = terms.layout
+  if (spec.kind !== 'scd1' || !isSequenced) return 'false'
+  const isKnownRow = `NOT ${IS_INCOMING} AND ${hasValues()} AND gaps = ${terms.noGaps}`
+  return `(kind = 'delete' AND count(*) ${terms.over()} = 2 AND coalesce(lead(${isKnownRow}) ${terms.over(['said'])}, false))`
 }
 
 /** A digit for each numbered column of the ledger: 0 if the fact lacks its value. */

@@ -49,6 +49,8 @@ export function addSuperseding(context: FoldContext, steps: Steps, walk: string)
   }
   let step = steps.extend('open_cells', snapshots.beside(walk), {
     is_open: isOpen(),
+    // The key's last delete stays even behind a whole row, which will lack any column that is added later.
+    is_tombstone: `snapshot IS NULL AND owner IS NULL AND (said <=> max(CASE WHEN kind = 'delete' OR snapshot IS NOT NULL THEN said END) ${terms.over()})`,
     ...Object.fromEntries(cells.map((value) => [`open_${value}`, isOpen(value)])),
     ...Object.fromEntries(fixed.map((value) => [`gives_${value}`, mayGiveFirst(context, value)])),
     ...(cells.length > 0 && { present: lastWhere('counts', ['kind', ...cells], terms.over(['walked'], WHOLE)) }),
@@ -72,7 +74,7 @@ export function addSuperseding(context: FoldContext, steps: Steps, walk: string)
     ])
   const givesWanted = anyOf(cells.map((value) => `open_${value} AND NOT ${terms.lacks(value)}`))
   const isIdle = hasScopes ? 'false' : `${hasValues()} AND snapshot IS NULL AND NOT ${givesWanted}`
-  const isKept = `${anyOf(['is_open', ...fixed.map((value) => `gives_${value}`)])} OR ${anyOf(cells.map((value) => `open_${value}`))} AND NOT (${isIdle})`
+  const isKept = `${anyOf(['is_open', 'is_tombstone', ...fixed.map((value) => `gives_${value}`)])} OR ${anyOf(cells.map((value) => `open_${value}`))} AND NOT (${isIdle})`
   // A value that the row still shows is not superseded, and keeping it lets equal rows go unrecorded.
   const blanked = terms.valuesIn(terms.mayBeLacking & ~snapshots.scoped)
   const isBlank = (value: string): string =>
