@@ -51,6 +51,22 @@ test.each<[string, Partial<JobSpec>, Partial<GenerateOptions>]>([
     },
     { deletes: 0.2, late: 0.3, format: 'parquet' },
   ],
+  [
+    'SCD2 with conventions',
+    {
+      scd2: {
+        keys: 'id',
+        ...CHANGES,
+        intervals: 'closed',
+        firstFrom: '1900-01-01',
+        versionNumber: 'n',
+        deletedFlag: 'gone',
+        fixed: 'zip',
+        flagValues: 'Active/Expired',
+      },
+    },
+    { deletes: 0.2, late: 0.3 },
+  ],
   ['SCD2 from snapshots', { scd2: { keys: 'id', missing: 'delete' } }, { deletes: 0.2, schema: SCHEMA }],
   [
     'SCD2 from snapshots with a sequence',

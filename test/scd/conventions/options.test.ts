@@ -189,3 +189,17 @@ test('an aged table with conventions takes a change of its live keys without rea
     '2 2 9 1',
   ])
 })
+
+test("a change feed's updates stay updates, and its deletes flag their rows", async () => {
+  const [source, table] = [await tableWith('id INT, v STRING'), newTable()]
+  await source.setProperties({ 'delta.enableChangeDataFeed': 'true' })
+  const name = `delta.\`${source.path}\``
+  await sql(
+    `INSERT INTO ${name} VALUES (1, 'a'), (2, 'x'); UPDATE ${name} SET v = upper(v); DELETE FROM ${name} WHERE id = 2`,
+  )
+  const feed = { path: source.path, changes: 'delta', options: { startingVersion: 2 } }
+  const job = { target: table.path, source: feed, scd1: { keys: ['id'], deletedFlag: 'gone' } }
+  expect(await runSpec(job)).toMatchObject({ warnings: [] })
+  expect(await select(table, 'id', 'v', 'gone')).toEqual(['1 A false', '2 X true'])
+  expect(await runSpec(job)).toMatchObject({ committed: false })
+})
