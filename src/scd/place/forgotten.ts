@@ -100,6 +100,8 @@ export class Forgotten {
     const isAlive = (other: Fact | undefined): other is Fact => other !== undefined && hasValues(other.kind)
     const [state, later] = [known[position], known[position + 1]]
     if (!isAlive(state)) return isDead(event.kind)
+    // The event may lie before the true start that `firstFrom` hides, and before a forgotten delete.
+    if (state.kind === Kind.guess && columns.isFirstFrom(state.at) && hasValues(event.kind)) return false
     if (event.kind === Kind.absent && event.snapshot) return !columns.isInScope(event.snapshot, state.values)
     if (isDead(event.kind) || !this.keeps(layout.sets.tracked, event, state)) return false
     // A cell that a correction lacks may hold the value of the snapshot that it replaces.

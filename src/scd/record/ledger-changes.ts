@@ -6,6 +6,7 @@ import { rowsWhere } from '../../columns/indices.js'
 import { take } from '../../columns/take.js'
 import { columnFrom, valueAt } from '../../columns/values.js'
 import { type ColumnSet, NO_COLUMNS } from '../define/column-set.js'
+import { keepsEarlierValues } from '../define/layout.js'
 import type { Step } from '../fold/steps.js'
 import type { Entries, LedgerColumns } from '../ledger/format.js'
 import { hasValues, isDead, isHorizon, Kind } from '../read/events.js'
@@ -194,10 +195,11 @@ export class LedgerChanges {
 
   /** Null for an entry that never expires, since it is as small as a summary would be, or has no state to sum up. */
   #arrival({ fact, date }: Step, now: bigint): Value {
-    const { interval, deleted } = this.columns.layout
-    // Under `deletedFlag` or `firstFrom`, the rows do not tell what a summary of a deleted key would hide.
+    const { layout } = this.columns
+    const { interval } = layout
+    // Under `firstFrom`, `deletedFlag` or `fixed`, the rows do not tell what a summary of a deleted key would hide.
     const isTombstone =
-      isDead(fact.kind) && (interval === undefined || interval.firstFrom !== null || deleted !== undefined)
+      isDead(fact.kind) && (interval === undefined || interval.firstFrom !== null || keepsEarlierValues(layout))
     // SCD1 has already dropped all of a snapshot that a correction could not need.
     const isNeeded = fact.snapshot !== undefined && this.columns.layout.spec.kind === 'scd1'
     if (date === NONE || isNeeded || isTombstone || isHorizon(fact.kind) || fact.kind === Kind.void) return null
