@@ -52,7 +52,13 @@ export class RowMaker {
   withFirstValues(values: ValueRows, counted: readonly Step[]): ValueRows {
     const { columns } = this
     let [unsettled, firsts] = [this.tracking.fixed, values]
-    for (let i = 0; i < counted.length && unsettled !== NO_COLUMNS; i++) {
+    if (unsettled === NO_COLUMNS) return values
+    // A summary has the first values up to it. What the rows imply before it may be a later one, which they show too.
+    const start = Math.max(
+      0,
+      counted.findLastIndex(({ fact }) => fact.kind === Kind.summary),
+    )
+    for (let i = start; i < counted.length && unsettled !== NO_COLUMNS; i++) {
       if (isDead(counted[i].fact.kind)) continue
       firsts = columns.replacing(firsts, unsettled, counted[i].values)
       unsettled = columns.equalIn(unsettled, counted[i].values, NONE)

@@ -4,6 +4,7 @@
  * snapshots said without leaving a trace (silence.ts).
  */
 import { NO_COLUMNS } from '../define/column-set.js'
+import { keepsEarlierValues } from '../define/layout.js'
 import { hasValues, isDead, isHorizon, Kind } from '../read/events.js'
 import type { EntryFacts } from './entries.js'
 import type { FactColumns } from './fact-columns.js'
@@ -71,12 +72,12 @@ export class Recall {
     ]
   }
 
-  /** A key that is gone but keeps its row still needs its values. */
+  /** Under `deletedFlag` and `fixed`, a key that is gone still needs its values. */
   #summaryOf(state: Fact | undefined, at: number): Fact[] {
     const factOf = (kind: Kind): Fact =>
       newFact(kind, state?.values ?? NONE, NO_COLUMNS, at, state?.shown ?? at, undefined)
     if (state !== undefined && hasValues(state.kind)) return [factOf(Kind.summary)]
-    return state !== undefined && this.columns.layout.deleted
+    return state !== undefined && keepsEarlierValues(this.columns.layout)
       ? [factOf(Kind.summary), factOf(Kind.delete)]
       : [factOf(Kind.gone)]
   }
