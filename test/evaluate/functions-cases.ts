@@ -79,6 +79,7 @@ export const VALUES: readonly (readonly [string, unknown])[] = [
   ["array(conv('ff', 16, 10), conv('-1', 10, 16), conv('-1', 10, -16))", ['255', 'FFFFFFFFFFFFFFFF', '-1']],
   ["to_number('-$1,234.5', 'S$9,999.99')", '-1234.50'],
   ["try_to_number('12', '000')", null],
+  ["transform(array('12', '<12>', '<12'), x -> try_to_number(x, '99PR'))", ['12', '-12', null]],
   ["format_string('%05d|%-4s|%,.2f|%x', -12, 'a', 1234.565D, -1)", '-0012|a   |1,234.57|ffffffff'],
   ['array(format_number(2.675D, 2), format_number(1234.5, 0))', ['2.67', '1,234']],
   ['make_timestamp(2024, 2, 29, 23, 59, 60)', '2024-03-01T00:00:00.000000Z'],

@@ -53,14 +53,14 @@ function numberReader(format: string): { precision: number; scale: number; read(
       `${describeValue(format, STRING)} is not a format of a number.`,
       "Write it as in '999,999.99', 'S$999' or '000MI'.",
     )
-  const sign = (token: string | undefined): string => ({ S: '([+-]?)', MI: '(-?)', PR: '(>)' })[token ?? ''] ?? '()'
+  const sign = (token: string | undefined): string => ({ S: '([+-]?)', MI: '(-?)', PR: '(>?)' })[token ?? ''] ?? '()'
   const digits = `${whole ? '([\\d,\\s]*)' : '()'}${point ? `(?:\\.${fraction ? '([\\d\\s]*)' : '()'})?` : '()'}`
   const pattern = new RegExp(
-    `^${after === 'PR' ? '<' : ''}${sign(before)}${dollar ? '\\$' : ''}${digits}${sign(after)}$`,
+    `^${after === 'PR' ? '<?' : ''}${sign(before)}${dollar ? '\\$' : ''}${digits}${sign(after)}$`,
   )
   const read = (text: string): bigint | undefined => {
     const parts = pattern.exec(text)?.map((part = '') => part.replace(/\s/g, ''))
-    if (parts === undefined) return undefined
+    if (parts === undefined || text.startsWith('<') !== text.endsWith('>')) return undefined
     const [, leading, wholeDigits, places, trailing] = parts
     const given = wholeDigits.split(',').reverse()
     // A group that begins with 0 needs all its digits.
