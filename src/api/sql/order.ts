@@ -33,7 +33,10 @@ export async function* distinct(
   const firstRows = (batch: Batch): Int32Array => new KeyIndex(keysOf(batch), batch.length).firstRows
   // All copies of a row go to one partition, so a row with millions of them is thinned out first.
   async function* thinned(): AsyncIterable<Batch> {
-    for await (const batch of batches) yield takeRows(batch, firstRows(batch))
+    for await (const batch of batches) {
+      const kept = firstRows(batch)
+      yield kept.length === batch.length ? batch : takeRows(batch, kept)
+    }
   }
   for await (const { rows } of partitionByKey(run, fields, thinned(), keysOf)) {
     const kept = firstRows(rows)
