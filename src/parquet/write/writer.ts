@@ -70,6 +70,7 @@ export class ParquetWriter {
   /** The last two row groups, which are encoded while the caller gathers the next. */
   #encoding: Promise<void> = Promise.resolve()
   #nearlyEncoded: Promise<unknown> = Promise.resolve()
+  #closing: Promise<WrittenFile> | undefined
   #bytesEncoding = 0
   #shrinkage = 1
 
@@ -120,7 +121,12 @@ export class ParquetWriter {
     await reader.expecting(group, wanted, () => this.#addGroup(reader.rowGroups[group].rowCount, copied))
   }
 
-  async close(): Promise<WrittenFile> {
+  close(): Promise<WrittenFile> {
+    this.#closing = this.#close()
+    return this.#closing
+  }
+
+  async #close(): Promise<WrittenFile> {
     await this.#flush()
     await this.#encoding
     await this.#start()
@@ -129,9 +135,9 @@ export class ParquetWriter {
     return { file: await this.#output.close(), rowCount: this.#rowCount, range: (path) => this.#range(path) }
   }
 
-  /** Stops writing. A file that `close` has finished stays. */
+  /** Stops writing. A file that `close` has begun to finish stays, unless that fails. */
   async abort(): Promise<void> {
-    await this.#encoding.catch(() => {})
+    await Promise.allSettled([this.#encoding, this.#closing])
     await this.#output.abort()
   }
 

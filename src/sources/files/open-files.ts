@@ -62,6 +62,8 @@ export async function openFiles(
     files.length > 0 ? formatOfFiles(files) : (formatOfExtension(general.pathGlobFilter ?? paths[0] ?? '') ?? 'csv')
   const name = named ?? (await detectFormat())
   if (spec.format === undefined) findings.detect('format', name)
+  // The workers scan these two in the first pass, and can start while the reader loads.
+  if (name === 'csv' || name === 'json') expectWork(totalSize(files))
   const format = await loadFormat(name, spec.changes)
   const impliesTab =
     spec.format?.toLowerCase() === 'tsv' && !Object.keys(spec.options).some((key) => /^(sep|delimiter)$/i.test(key))

@@ -49,6 +49,8 @@ export class RowSink {
   #heldBytes = 0
   #openFiles = 0
   #turn: Promise<void> = Promise.resolve()
+  /** A full file, which is finished and made durable while the next one is begun. */
+  #closing: Promise<void> = Promise.resolve()
 
   constructor(
     private readonly run: Run,
@@ -161,7 +163,7 @@ export class RowSink {
     for await (const batch of this.#drain(pending)) {
       for (const piece of slices(batch, targetFileSize / 4)) {
         const file = await this.#append(pending, piece)
-        if (file.size >= targetFileSize) await this.#closeFile(pending)
+        if (file.size >= targetFileSize) await this.#beginClosing(pending)
       }
     }
   }
@@ -192,7 +194,18 @@ export class RowSink {
     return pending.file
   }
 
+  async #beginClosing(pending: Pending): Promise<void> {
+    const { file } = pending
+    const before = this.#closing
+    pending.file = undefined
+    this.#openFiles--
+    this.#closing = before.then(() => file?.close())
+    this.#closing.catch(() => {})
+    await before
+  }
+
   async #closeFile(pending: Pending): Promise<void> {
+    await this.#closing
     if (pending.file === undefined) return
     await pending.file.close()
     pending.file = undefined

@@ -9,7 +9,6 @@
  *
  * Where a file could be read in two ways, it is refused with the option that settles it.
  */
-import { expectWork } from '../../../parquet/workers/pool.js'
 import { totalSize } from '../../../storage/storage.js'
 import type { Format } from '../../format.js'
 import { csvOptions } from './options.js'
@@ -18,7 +17,6 @@ import { CsvReader } from './reader.js'
 export const format: Format<typeof csvOptions> = {
   options: csvOptions,
   async open(files, options, context) {
-    expectWork(totalSize(files))
     const reader = new CsvReader(options, context, totalSize(files))
     try {
       for (const file of files)

@@ -5,6 +5,7 @@ import { release } from '../../../columns/bytes.js'
 import { type Column, type FixedColumn, fixedColumn } from '../../../columns/column.js'
 import { buffersIn } from '../../../parquet/workers/tasks.js'
 import { BatchStore } from '../../../run/batch-store.js'
+import type { KeptBudget } from '../../ranges/kept-budget.js'
 
 /** The columns go by position. */
 export interface RunColumns {
@@ -17,11 +18,7 @@ export interface RunColumns {
 export class KeptRuns {
   #store: BatchStore | undefined
 
-  constructor(private bytesFree: number) {}
-
-  get hasRoom(): boolean {
-    return this.bytesFree > 0
-  }
+  constructor(readonly budget: KeptBudget) {}
 
   /**
    * Takes over the run's buffers, and gives the means to get it back. If `leavesMemory`, as a job with keys needs for
@@ -30,7 +27,8 @@ export class KeptRuns {
   async keep({ lines, values, texts }: RunColumns, leavesMemory: boolean): Promise<() => Promise<RunColumns>> {
     const all = [fixedColumn(DOUBLE, lines), ...values, ...texts]
     const batch = { fields: [], columns: all.filter((column) => column !== undefined), length: lines.length }
-    this.bytesFree -= batchBytes(batch)
+    if (leavesMemory) this.budget.spend(batchBytes(batch))
+    else this.budget.hold(batchBytes(batch))
     // The budget is watched here, so the store's own has no bound.
     this.#store ??= leavesMemory ? BatchStore.readInOrder(Infinity) : new BatchStore(Infinity)
     const store = this.#store

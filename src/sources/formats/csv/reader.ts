@@ -6,13 +6,13 @@
 import { type Field, field, findField, STRING } from '../../../../dsl/types.js'
 import { type Column, nullColumn } from '../../../columns/column.js'
 import { writtenName } from '../../../evaluate/bound.js'
-import { memoryFor } from '../../../run/memory.js'
 import { mapAhead } from '../../../storage/concurrent.js'
 import { checkNames, schemaMismatch } from '../../conform.js'
 import type { FileBatch, ReadContext, Settled, SourceFile } from '../../format.js'
 import { omitting } from '../../omitted.js'
 import { invalidOption } from '../../options.js'
 import type { CellsWanted } from '../../ranges/csv-task.js'
+import { KeptBudget } from '../../ranges/kept-budget.js'
 import { textReader } from '../../ranges/values.js'
 import { FaultPolicy, FileFaults, faultsError, misfitFault } from '../../records/faults.js'
 import { utf8Chunks } from '../../text/decode.js'
@@ -76,8 +76,7 @@ export class CsvReader {
     this.#policy = new FaultPolicy(options, context)
     this.#context = { ...context, schema: schema && this.#policy.dataFields(schema) }
     this.#spelling = new Spelling(options, run.timeZone)
-    const budget = memoryFor(run, 'source')
-    this.#kept = new KeptRuns(totalBytes <= budget ? budget : 0)
+    this.#kept = new KeptRuns(new KeptBudget(run, totalBytes))
     for (const { name } of this.#context.schema ?? []) this.#addColumn(name)
   }
 
@@ -204,7 +203,7 @@ export class CsvReader {
     const { layout, columns } = surveyed
     const hasFaults = cells instanceof CsvCells && this.#surveyFaults(cells, layout, file)
     const rescues = this.#policy.rescuedName !== undefined && columns.includes(undefined)
-    if (hasFaults || rescues || !this.#kept.hasRoom) surveyed.kept = undefined
+    if (hasFaults || rescues || !this.#kept.budget.hasRoom) surveyed.kept = undefined
     const attempts = columns.map((column, position) => column?.survey(cells, position, surveyed.kept !== undefined))
     if (attempts.some((attempt, position) => columns[position] && !attempt)) surveyed.kept = undefined
     if (surveyed.kept === undefined) return

@@ -5,7 +5,6 @@
  * resumes at the next one. envelope.ts leads it to records that lie within an object. parser.ts parses a record, keeping numbers as they are written. ../../records types the values.
  * In a large file of JSON Lines the kernels do all that for the ordinary records, on the workers (lines-reader.ts).
  */
-import { expectWork } from '../../../parquet/workers/pool.js'
 import { totalSize } from '../../../storage/storage.js'
 import type { Format } from '../../format.js'
 import { RecordReader } from '../../records/record-reader.js'
@@ -20,7 +19,6 @@ export const format: Format<typeof jsonOptions> = {
     const { primitivesAsString, inferTimestamp, prefersDecimal, dropFieldIfAllNull } = options
     const rules = { allText: primitivesAsString, inferTimestamp, prefersDecimal, dropFieldIfAllNull, base64: true }
     const records = new RecordReader(options, rules, context)
-    expectWork(totalSize(files))
     const reader = new JsonLinesReader(records, options, context, totalSize(files))
     for (const file of files)
       await reader.survey(file).catch((error) => context.findings.skipOrThrow(file.location, error))

@@ -5,9 +5,9 @@
  */
 import { columnBytes } from '../../../columns/column.js'
 import { taskRunner } from '../../../parquet/workers/pool.js'
-import { memoryFor } from '../../../run/memory.js'
 import type { FileBatch, ReadContext, SourceFile } from '../../format.js'
 import type { JsonScan, ScannedLeaf } from '../../ranges/json-task.js'
+import { KeptBudget } from '../../ranges/kept-budget.js'
 import { LF, scannedRanges, sizeOf, type TextRange } from '../../ranges/ranges.js'
 import { TEXT_TASKS } from '../../ranges/tasks.js'
 import { textReader } from '../../ranges/values.js'
@@ -25,7 +25,7 @@ const runTextTask = taskRunner(TEXT_TASKS)
 
 export class JsonLinesReader {
   readonly #kept = new Map<string, Kept[]>()
-  #bytesFree: number
+  readonly #budget: KeptBudget
 
   constructor(
     private readonly reader: RecordReader,
@@ -33,17 +33,15 @@ export class JsonLinesReader {
     private readonly context: ReadContext,
     totalBytes: number,
   ) {
-    const budget = memoryFor(context.run, 'source')
-    this.#bytesFree = totalBytes <= budget ? budget : 0
+    this.#budget = new KeptBudget(context.run, totalBytes)
   }
 
   async survey(file: SourceFile): Promise<void> {
     const { reader, options, context } = this
     let kept: Kept[] | undefined
     const keep = (range: Kept, bytes: number): void => {
-      this.#bytesFree -= bytes
-      if (this.#bytesFree < 0) kept = undefined
-      kept?.push(range)
+      if (!this.#budget.hasRoom) kept = undefined
+      if (kept?.push(range)) this.#budget.hold(bytes)
     }
     const lines = (text: AsyncIterable<Buffer>): AsyncIterable<LooseRecord[] | ScannedRecords> => {
       kept = []
