@@ -1,4 +1,5 @@
 import { execFileSync } from 'node:child_process'
+import { writeFileSync } from 'node:fs'
 import { availableParallelism } from 'node:os'
 import { join } from 'node:path'
 import { expect, test } from 'vitest'
@@ -26,5 +27,29 @@ test('a job that is large enough for the workers gives the right rows, and lets 
   const args = ['--input-type=module', '--eval', PROGRAM, join(scratch(), 'table')]
   expect(execFileSync(process.execPath, args, { encoding: 'utf8', timeout: 100_000 })).toBe(
     `899998 899098 900 ${availableParallelism() > 1}\n`,
+  )
+})
+
+const LOAD = `
+  import { DeltaTable } from '${PACKAGE}'
+  const table = DeltaTable.forPath(process.argv[1])
+  let workers = 0
+  process.on('worker', () => workers++)
+  await table.write(process.argv[2])
+  const where = "half = id / 2 AND note = rpad(concat('é', chr(34), id), 240, ',')"
+  const ids = (await table.read({ where, columns: ['id'] }).toArrow()).getChild('id').toArray()
+  console.log(ids.length, ids.reduce((sum, id) => sum + id), workers > 0)
+`
+
+test.each([
+  ['csv', 'id,half,note\n', (id: number, note: string) => `${id},${id / 2},"${note.replace('"', '""')}"\n`],
+  ['jsonl', '', (id: number, note: string) => `${JSON.stringify({ id, half: id / 2, note })}\n`],
+])('the workers scan a large file of %s, and write all its rows', (format, header, lineOf) => {
+  const [table, file] = ['table', `rows.${format}`].map((name) => join(scratch(), name))
+  const lines = Array.from({ length: 200_000 }, (_, id) => lineOf(id, `é"${id}`.padEnd(240, ',')))
+  writeFileSync(file, header + lines.join(''))
+  const args = ['--input-type=module', '--eval', LOAD, table, file]
+  expect(execFileSync(process.execPath, args, { encoding: 'utf8', timeout: 100_000 })).toBe(
+    `200000 19999900000n ${availableParallelism() > 1}\n`,
   )
 })

@@ -1,12 +1,16 @@
 // The kernels against the general readers. A file below 64 KiB is all for the general reader, unless a small
 // memoryLimit makes its ranges small.
+import { rmSync } from 'node:fs'
+import { join } from 'node:path'
 import fc from 'fast-check'
 import { afterEach, describe, expect, test, vi } from 'vitest'
 import { parseSchema } from '../../dsl/expression/parse.js'
 import { parseSource } from '../../dsl/spec/parse.js'
 import { STRING } from '../../dsl/types.js'
 import type { BytesColumn } from '../../src/columns/column.js'
+import { toRows } from '../../src/columns/convert/plain.js'
 import { columnFrom, valuesOf } from '../../src/columns/values.js'
+import { BatchStore } from '../../src/run/batch-store.js'
 import { newRun } from '../../src/run/run.js'
 import { PlainRun } from '../../src/sources/formats/csv/plain-run.js'
 import { JsonSplitter } from '../../src/sources/formats/json/splitter.js'
@@ -15,7 +19,7 @@ import { readValuesOf } from '../../src/sources/ranges/values.js'
 import { type SourceUses, storedIn } from '../../src/sources/source-uses.js'
 import { Spelling } from '../../src/sources/text/spelling.js'
 import { openStorage } from '../../src/storage/open.js'
-import { seeded } from './support.js'
+import { folderOf, seeded } from './support.js'
 
 /** Ranges of 512 bytes, with room to keep 16 KiB of columns, and with none. Then ranges of 2 KiB. */
 const SMALL_LIMITS = [128 * 1024, 1024, 512 * 1024]
@@ -279,12 +283,10 @@ describe('JSON Lines in ranges', () => {
     }
     return fc.record({
       name: fc.constant('data.json'),
-      uses: fc
-        .constantFrom(undefined, undefined, undefined, 'reported' as const)
-        .map((omissions) => ({
-          ...(form === 'list' ? storedIn([]) : usesOf(all, form === 'flat' ? [] : ['in'])),
-          omissions,
-        })),
+      uses: fc.constantFrom(undefined, undefined, undefined, 'reported' as const).map((omissions) => ({
+        ...(form === 'list' ? storedIn([]) : usesOf(all, form === 'flat' ? [] : ['in'])),
+        omissions,
+      })),
       schema: seldom(fc.constant(undefined), one('c0 STRING, C1 STRING, n INT'), 5),
       text: fc
         .tuple(
@@ -319,6 +321,24 @@ test.each([
   const [roomy, tight] = [await outcomeOf(reading, 16 * 1024 * 1024), await outcomeOf(reading, 256 * 1024)]
   expect([roomy.reads, tight.reads, roomy.seen.rows?.length]).toEqual([1, 2, 9000])
   expect(tight.seen).toEqual(roomy.seen)
+})
+
+test('a job with keys gets its rows back from the temporary file, as often as it asks', async () => {
+  const pad = (id: number) => String(id).padEnd(4000, '.')
+  const lines = Array.from({ length: 10_000 }, (_, id) => `${id},${pad(id)},${id < 9500 ? '' : 'x'}\n`)
+  const path = join(folderOf({ 'data.csv': `id,pad,late\n${lines.join('')}` }), 'data.csv')
+  const uses: SourceUses = { list: [{ path: ['id'], kind: 'store', role: 'key' }], storesAllExcept: [] }
+  const spilled = vi.spyOn(BatchStore.prototype, 'isSpilled')
+  const source = await openSource(newRun(openStorage(), { memoryLimit: 2 ** 30 }), parseSource({ path }, String), uses)
+  expect(spilled).toHaveReturnedWith(true)
+  rmSync(path)
+  for (let pass = 0; pass < 2; pass++) {
+    const read: string[] = []
+    for await (const batch of source.batches())
+      for (const { id, pad, late } of toRows(batch)) read.push(`${id},${pad},${late ?? ''}\n`)
+    expect(read.join('') === lines.join('')).toBe(true)
+  }
+  await source.close()
 })
 
 test('a value that the kernels accept is the one that the general parsers give', () => {
