@@ -1,8 +1,9 @@
 /**
  * Looks facts up in an SCD2 table and writes them, against DuckDB's ASOF join writing Parquet.
- * `npm run bench:lookup -- [--facts 5000000] [--runs 5]`
+ * `npm run bench:lookup -- [--facts 5000000] [--runs 5] [--text-keys]`
  *
- * The table has a version for every five facts. Both sides read the same files, each run is a whole process, and the
+ * The table has a version for every five facts, and its keys are counted ids, or else text.
+ * Both sides read the same files, each run is a whole process, and the
  * rows that they write are compared.
  */
 import { existsSync, mkdirSync, rmSync, writeFileSync } from 'node:fs'
@@ -23,10 +24,14 @@ import {
 } from './harness.js'
 
 const { values: flags } = parseArgs({
-  options: { facts: { type: 'string', default: '5000000' }, runs: { type: 'string', default: '5' } },
+  options: {
+    facts: { type: 'string', default: '5000000' },
+    runs: { type: 'string', default: '5' },
+    'text-keys': { type: 'boolean', default: false },
+  },
 })
 const MOST_RATIO = 2
-const FOLDER = join(CACHE, `lookup-${flags.facts}`)
+const FOLDER = join(CACHE, `lookup-${flags.facts}${flags['text-keys'] ? '-text' : ''}`)
 const [FACTS, CUSTOMERS] = [join(FOLDER, 'facts.parquet'), join(FOLDER, 'customers')]
 
 function duckdb(...args: string[]): string[] {
@@ -42,7 +47,7 @@ function lakemerge(spec: JobSpec): string[] {
 if (!existsSync(`${FOLDER}.done`)) {
   rmSync(FOLDER, { recursive: true, force: true })
   mkdirSync(FOLDER, { recursive: true })
-  execute(duckdb('inputs', FOLDER, flags.facts))
+  execute(duckdb('inputs', FOLDER, flags.facts, flags['text-keys'] ? 'text' : 'number'))
   const scd2 = { keys: 'customer_id', sequenceBy: 'changed_at', except: 'changed_at', surrogateKey: 'customer_key' }
   execute(lakemerge({ target: CUSTOMERS, source: join(FOLDER, 'changes.parquet'), scd2 }))
   writeFileSync(`${FOLDER}.done`, '')

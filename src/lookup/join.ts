@@ -4,7 +4,7 @@
  * 1. dimension.ts learns how the table spells its versions, and bind.ts resolves the lookup's names and types.
  * 2. The source's rows are gathered in windows, each twice as large as the one before. version-reader.ts reads the files
  *    that a window may match. Once all files are in memory, rows pass through a batch at a time.
- * 3. version-index.ts finds each row's key in a hash table, and its version by binary search.
+ * 3. version-index.ts finds each row's key by its hash or its offset, and its version by binary search.
  *
  * Rows keep their order and origin. One without a match is marked (unmatched.ts), and the row rules then fail the run
  * or set it aside (guards/row-rules.ts).

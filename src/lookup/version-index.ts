@@ -1,11 +1,11 @@
-/** The search of a lookup: a hash table of the keys, and each key's versions in order of their start. */
-import { isFloating } from '../../dsl/types.js'
+/** The search of a lookup: a number for each key, and each key's versions in order of their start. */
 import type { Batch } from '../columns/batch.js'
-import { type Column, type FixedColumn, firstNull, type Indices, isNull, wordsOf } from '../columns/column.js'
+import { type Column, firstNull, type Indices, isNull } from '../columns/column.js'
 import { comparator, type RowComparator } from '../columns/keys/compare.js'
-import { groupRows, KeyIndex } from '../columns/keys/key-index.js'
+import { groupRows } from '../columns/keys/key-index.js'
 import { take } from '../columns/take.js'
-import { valuesOf } from '../columns/values.js'
+import { asDoubles } from './as-doubles.js'
+import { type KeyNumbers, numberKeys } from './key-numbers.js'
 
 /** Half-open. A null end is open. */
 export interface Spans {
@@ -30,18 +30,16 @@ const SINK = new Float64Array(1)
 export class VersionIndex {
   /** By key, and then by start, so that one search stays within a few cache lines. */
   readonly values: Batch
-  readonly #keys: KeyIndex
+  readonly #findKeys: KeyNumbers['find']
   /** The versions of key `k` are the rows from `starts[k]` up to `starts[k + 1]`. */
   readonly #starts: Int32Array
   readonly #timeline: Timeline | undefined
 
   /** Without `spans`, a row matches by its key alone. */
   constructor(keys: readonly Column[], values: Batch, spans?: Spans) {
-    const all = new KeyIndex(keys, values.length)
-    const { starts, rows } = groupRows(all.keyOf, all.size)
-    // A table of the distinct keys alone is smaller, and numbers them alike.
-    const distinct = (): Column[] => keys.map((key) => take(key, all.firstRows))
-    this.#keys = 2 * all.size > values.length ? all : new KeyIndex(distinct(), all.size)
+    const { keyOf, size, find } = numberKeys(keys, values.length)
+    const { starts, rows } = groupRows(keyOf, size)
+    this.#findKeys = find
     this.#starts = starts
     this.#timeline = spans && timelineOf(spans, starts, rows)
     const columns = values.columns.map((column) =>
@@ -52,12 +50,14 @@ export class VersionIndex {
 
   /** For each row, its row of `values`, or NO_MATCH, or SEVERAL_MATCHES. */
   find({ keys, moments, length }: Probe): Indices {
-    const found = this.#keys.find(keys, length)
+    const keyOf = this.#findKeys(keys, length)
     const starts = this.#starts
-    if (this.#timeline && moments) return findVersions(this.#timeline, starts, found, moments)
+    if (this.#timeline && moments) return findVersions(this.#timeline, starts, keyOf, moments)
+    const found = new Int32Array(length).fill(NO_MATCH)
     for (let row = 0; row < length; row++) {
-      const key = found[row]
-      if (key >= 0) found[row] = starts[key + 1] - starts[key] > 1 ? SEVERAL_MATCHES : starts[key]
+      const key = keyOf[row]
+      const count = key < 0 ? 0 : starts[key + 1] - starts[key]
+      if (count > 0) found[row] = count > 1 ? SEVERAL_MATCHES : starts[key]
     }
     return found
   }
@@ -139,14 +139,15 @@ function lastStarted(
   keyOf: Indices,
   times: Float64Array,
 ): { found: Indices; isSure: Uint8Array } {
-  const [found, isSure] = [new Int32Array(keyOf.length), new Uint8Array(keyOf.length)]
+  const [found, isSure] = [new Int32Array(keyOf.length).fill(NO_MATCH), new Uint8Array(keyOf.length)]
+  const [firsts, counts] = [new Int32Array(FETCHED_ROWS), new Int32Array(FETCHED_ROWS)]
   for (let row = 0; row < keyOf.length; row++) {
-    if (row % FETCHED_ROWS === 0) fetchBounds(bounds, starts, keyOf.subarray(row, row + FETCHED_ROWS))
-    const key = keyOf[row]
-    if (key < 0) continue
+    const i = row % FETCHED_ROWS
+    if (i === 0) fetchVersions(bounds, starts, keyOf.subarray(row, row + FETCHED_ROWS), firsts, counts)
+    if (counts[i] === 0) continue
     const time = times[row]
-    let at = starts[key]
-    for (let count = starts[key + 1] - at; count > 1; count -= count >> 1) {
+    let at = firsts[i]
+    for (let count = counts[i]; count > 1; count -= count >> 1) {
       at += (count >> 1) & -Number(bounds[2 * (at + (count >> 1))] <= time)
     }
     found[row] = at
@@ -155,26 +156,21 @@ function lastStarted(
   return { found, isSure }
 }
 
-/** Prefetches the first and the last version of these keys. Independent loads overlap, and those of a search do not. */
-function fetchBounds(bounds: Float64Array, starts: Int32Array, keys: Indices): void {
+/** Finds where each key's versions are, and prefetches them. Independent loads overlap, and those of a search do not. */
+function fetchVersions(
+  bounds: Float64Array,
+  starts: Int32Array,
+  keys: Indices,
+  firsts: Indices,
+  counts: Int32Array,
+): void {
+  for (let i = 0; i < keys.length; i++) {
+    firsts[i] = keys[i] < 0 ? 0 : starts[keys[i]]
+    counts[i] = keys[i] < 0 ? 0 : starts[keys[i] + 1] - firsts[i]
+  }
   let seen = 0
-  for (let i = 0; i < keys.length; i++) if (keys[i] >= 0) seen += starts[keys[i]]
   for (let i = 0; i < keys.length; i++)
-    if (keys[i] >= 0) seen += bounds[2 * starts[keys[i]]] + bounds[2 * starts[keys[i] + 1] - 1]
+    if (counts[i] > 0) seen += bounds[2 * firsts[i]] + bounds[2 * (firsts[i] + counts[i]) - 1]
   // Else the compiler would drop the loads.
   SINK[0] = seen
-}
-
-/** Each value's nearest double. NaN, which sorts last, is infinite. Text has none, so all of it ties. */
-function asDoubles(column: Column, ofNull: number): Float64Array {
-  const { type, values, valid, length } = column as FixedColumn
-  const doubles = new Float64Array(length)
-  if (type.kind === 'decimal' || isFloating(type)) {
-    for (const [row, value] of valuesOf(column).entries()) doubles[row] = Number.isNaN(value) ? Infinity : Number(value)
-  } else if (values instanceof BigInt64Array) {
-    const words = wordsOf(values)
-    for (let row = 0; row < length; row++) doubles[row] = words[2 * row + 1] * 2 ** 32 + (words[2 * row] >>> 0)
-  } else if (column.layout === 'fixed') doubles.set(values)
-  if (valid !== null) for (let row = 0; row < length; row++) if (valid[row] === 0) doubles[row] = ofNull
-  return doubles
 }

@@ -222,6 +222,34 @@ describe('columns', () => {
     expect(await lines('t', ['code', 'name'])).toEqual(['1.1 one', '1.1 ten', '7 seven'])
   })
 
+  test.each([0n, 2n ** 53n - 6n, 2n ** 53n - 1n, -(2n ** 63n) + 1n])(
+    'ids near %i are told apart, and from the gaps between them',
+    async (base) => {
+      const { at, table, lines } = withFiles({})
+      const dimension = DeltaTable.forPath(at('d'))
+      await dimension
+        .scd2([0, 2, 5].map((n) => ({ id: base + BigInt(n), v: n, t: 0 })))
+        .keys('id')
+        .sequenceBy('t')
+        .execute()
+      const facts = [...[-1, 0, 1, 2, 3, 5, 6].map((n) => ({ id: base + BigInt(n), n })), { id: null, n: 9 }]
+      for (const validAt of ['1', undefined]) {
+        const lookup = [{ table: dimension, on: ['id'], validAt, select: ['v'], otherwise: 'default' }]
+        await table.write(Source.from(facts, { lookup }), { mode: 'overwrite' })
+        expect(await lines('t', ['n', 'v'])).toEqual([
+          '-1 null',
+          '0 0',
+          '1 null',
+          '2 2',
+          '3 null',
+          '5 5',
+          '6 null',
+          '9 null',
+        ])
+      }
+    },
+  )
+
   test('an empty source loads nothing', async () => {
     const { table, lookup, find } = await withDimension({ 'f.csv': 'n,customer,at;1,1,2026-01-15' })
     const append = () => table.write(Source.from([], { lookup: lookup() }), { mode: 'append' })
