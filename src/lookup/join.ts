@@ -25,6 +25,7 @@ import type { Transaction } from '../log/transaction.js'
 import { memoryFor } from '../run/memory.js'
 import type { Run } from '../run/run.js'
 import { omittedInResult, withOmissions } from '../sources/omitted.js'
+import { mapAhead } from '../storage/concurrent.js'
 import { keyPlace } from '../table/key-place.js'
 import type { OpenSource, SourceBatch } from '../table/open-source.js'
 import { type BoundLookup, bindLookup } from './bind.js'
@@ -35,6 +36,7 @@ import { NO_MATCH, type Probe, SEVERAL_MATCHES } from './version-index.js'
 import { VersionReader } from './version-reader.js'
 
 const FIRST_WINDOW_ROWS = 2 ** 17
+const SEARCHES_AHEAD = 3
 const NO_ROWS = new Int32Array(0)
 
 export async function withLookups(tx: Transaction, spec: Spec, opened: OpenSource): Promise<OpenSource> {
@@ -48,6 +50,13 @@ export async function withLookups(tx: Transaction, spec: Spec, opened: OpenSourc
     source = new LookupJoin(tx.run, spec, position, dimension, bound, source).source
   }
   return source
+}
+
+/** A batch whose search may still be under way in a worker. */
+interface Search {
+  readonly batch: SourceBatch
+  readonly probe: Probe
+  readonly matches: Promise<Matches>
 }
 
 class LookupJoin {
@@ -73,11 +82,11 @@ class LookupJoin {
       ...input,
       fields: [...input.fields, ...added],
       hidden: [...(input.hidden ?? []).filter(({ name }) => !findField(added, name)), unmatchedField(position)],
-      batches: () => this.#batches(),
+      batches: () => mapAhead(this.#searches(), SEARCHES_AHEAD, (search) => this.#joined(search)),
     }
   }
 
-  async *#batches(): AsyncGenerator<SourceBatch> {
+  async *#searches(): AsyncGenerator<Search> {
     const reader = new VersionReader(this.run, this.dimension, this.lookup, this.#budgetBytes)
     const window: SourceBatch[] = []
     let [rows, bytes, mostRows] = [0, 0, FIRST_WINDOW_ROWS]
@@ -86,32 +95,34 @@ class LookupJoin {
       rows += batch.length
       bytes += batchBytes(batch)
       if (!reader.holdsAll && rows < mostRows && bytes < this.#budgetBytes) continue
-      yield* this.#join(reader, window.splice(0), false)
+      yield* this.#search(reader, window.splice(0), false)
       mostRows *= 2
       rows = bytes = 0
     }
-    if (window.length > 0) yield* this.#join(reader, window, true)
+    if (window.length > 0) yield* this.#search(reader, window, true)
   }
 
-  async *#join(reader: VersionReader, batches: readonly SourceBatch[], isLast: boolean): AsyncGenerator<SourceBatch> {
+  async *#search(reader: VersionReader, batches: readonly SourceBatch[], isLast: boolean): AsyncGenerator<Search> {
     const { keys, moment } = this.lookup
     const probes = batches.map((batch) => ({
       length: batch.length,
       keys: keys.map(({ ofSource }) => evaluate(ofSource, [batch])),
       moments: moment && evaluate(moment, [batch]),
     }))
-    const matches: Matches[] = []
+    let matches: Promise<Matches>[] = []
     for await (const index of reader.indexesFor(probes, isLast)) {
-      for (const [i, probe] of probes.entries()) {
-        matches[i] = withMatches(matches[i], index.find(probe), index.values)
-        const row = matches[i].rows.indexOf(SEVERAL_MATCHES)
-        if (row >= 0) throw this.#severalMatches(batches[i], probe, row)
-      }
+      const earlier = await Promise.all(matches)
+      matches = probes.map(async (probe, i) => withMatches(earlier[i], await index.find(probe), index.values))
+      // A failure is thrown when its batch has its turn.
+      for (const each of matches) each.catch(() => {})
     }
-    for (const [i, batch] of batches.entries()) yield this.#joined(batch, probes[i], matches[i])
+    yield* batches.map((batch, i) => ({ batch, probe: probes[i], matches: matches[i] }))
   }
 
-  #joined(batch: SourceBatch, probe: Probe, matches: Matches): SourceBatch {
+  async #joined({ batch, probe, matches: searching }: Search): Promise<SourceBatch> {
+    const matches = await searching
+    const ambiguous = matches.rows.indexOf(SEVERAL_MATCHES)
+    if (ambiguous >= 0) throw this.#severalMatches(batch, probe, ambiguous)
     const { fields, hidden = [] } = this.source
     const { keys, outputs } = this.lookup
     const omitted = this.#keepsOmitted

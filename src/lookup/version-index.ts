@@ -4,8 +4,10 @@ import { type Column, firstNull, type Indices, isNull } from '../columns/column.
 import { comparator, type RowComparator } from '../columns/keys/compare.js'
 import { groupRows } from '../columns/keys/key-index.js'
 import { take } from '../columns/take.js'
+import { taskRunner } from '../parquet/workers/pool.js'
 import { asDoubles } from './as-doubles.js'
 import { type KeyNumbers, numberKeys } from './key-numbers.js'
+import { LOOKUP_TASKS } from './tasks.js'
 
 /** Half-open. A null end is open. */
 export interface Spans {
@@ -24,14 +26,14 @@ export const NO_MATCH = -1
 export const SEVERAL_MATCHES = -2
 
 const MOST_SORTED_BY_INSERTION = 16
-const FETCHED_ROWS = 256
-const SINK = new Float64Array(1)
+
+const runTask = taskRunner(LOOKUP_TASKS)
 
 export class VersionIndex {
   /** By key, and then by start, so that one search stays within a few cache lines. */
   readonly values: Batch
   readonly #findKeys: KeyNumbers['find']
-  /** The versions of key `k` are the rows from `starts[k]` up to `starts[k + 1]`. */
+  /** The versions of key `k` are the rows from `starts[k]` up to `starts[k + 1]`. Workers share it. */
   readonly #starts: Int32Array
   readonly #timeline: Timeline | undefined
 
@@ -40,7 +42,8 @@ export class VersionIndex {
     const { keyOf, size, find } = numberKeys(keys, values.length)
     const { starts, rows } = groupRows(keyOf, size)
     this.#findKeys = find
-    this.#starts = starts
+    this.#starts = new Int32Array(new SharedArrayBuffer(starts.byteLength))
+    this.#starts.set(starts)
     this.#timeline = spans && timelineOf(spans, starts, rows)
     const columns = values.columns.map((column) =>
       take(firstNull(column) < 0 ? { ...column, valid: null } : column, rows),
@@ -49,7 +52,7 @@ export class VersionIndex {
   }
 
   /** For each row, its row of `values`, or NO_MATCH, or SEVERAL_MATCHES. */
-  find({ keys, moments, length }: Probe): Indices {
+  async find({ keys, moments, length }: Probe): Promise<Indices> {
     const keyOf = this.#findKeys(keys, length)
     const starts = this.#starts
     if (this.#timeline && moments) return findVersions(this.#timeline, starts, keyOf, moments)
@@ -83,7 +86,7 @@ function timelineOf(spans: Spans, starts: Int32Array, rows: Indices): Timeline {
   const [begins, ends] = [asDoubles(from, -Infinity), asDoubles(to, Infinity)]
   const [byStart, endToStart] = [comparator(from, from), comparator(to, from)]
   const compare = (left: number, right: number): number => begins[left] - begins[right] || byStart(left, right)
-  const bounds = new Float64Array(2 * rows.length)
+  const bounds = new Float64Array(new SharedArrayBuffer(2 * rows.length * Float64Array.BYTES_PER_ELEMENT))
   const overlaps = new Uint8Array(starts.length - 1)
   for (let key = 0; key < overlaps.length; key++) {
     const [first, end] = [starts[key], starts[key + 1]]
@@ -92,7 +95,9 @@ function timelineOf(spans: Spans, starts: Int32Array, rows: Indices): Timeline {
       const row = rows[at]
       bounds[2 * at] = begins[row]
       bounds[2 * at + 1] = ends[row]
-      if (at + 1 < end && (isNull(to, row) || endToStart(row, rows[at + 1]) > 0)) overlaps[key] = 1
+      if (at === first || bounds[2 * at - 1] < begins[row]) continue
+      const surelyTouches = bounds[2 * at - 1] === begins[row] && Number.isSafeInteger(begins[row])
+      if (!surelyTouches && (isNull(to, rows[at - 1]) || endToStart(rows[at - 1], row) > 0)) overlaps[key] = 1
     }
     for (let at = first; overlaps[key] === 1 && at < end; at++) bounds[2 * at + 1] = Number.NaN
   }
@@ -110,9 +115,11 @@ function sortRange(rows: Indices, first: number, end: number, compare: RowCompar
   }
 }
 
-function findVersions(timeline: Timeline, starts: Int32Array, keyOf: Indices, moments: Column): Indices {
+async function findVersions(timeline: Timeline, starts: Int32Array, keys: Indices, moments: Column): Promise<Indices> {
   const { spans, rows, bounds, overlaps } = timeline
-  const { found, isSure } = lastStarted(bounds, starts, keyOf, asDoubles(moments, -Infinity))
+  const times = asDoubles(moments, -Infinity)
+  const options = { bytes: keys.byteLength + times.byteLength, transferred: [keys, times] }
+  const { keyOf, found, isSure } = await runTask('lastStarted', [bounds, starts, keys, times], options)
   const [toStart, toEnd] = [comparator(moments, spans.from), comparator(moments, spans.to)]
   for (let row = 0; row < found.length; row++) {
     if (isSure[row] === 1) continue
@@ -127,50 +134,4 @@ function findVersions(timeline: Timeline, starts: Int32Array, keyOf: Indices, mo
     }
   }
   return found
-}
-
-/**
- * For each row, the last version of its key that seems to have started, or else the first, and whether the time surely
- * lies within it. No branch depends on the times, so that the processor can wait for the memory of several rows at once.
- */
-function lastStarted(
-  bounds: Float64Array,
-  starts: Int32Array,
-  keyOf: Indices,
-  times: Float64Array,
-): { found: Indices; isSure: Uint8Array } {
-  const [found, isSure] = [new Int32Array(keyOf.length).fill(NO_MATCH), new Uint8Array(keyOf.length)]
-  const [firsts, counts] = [new Int32Array(FETCHED_ROWS), new Int32Array(FETCHED_ROWS)]
-  for (let row = 0; row < keyOf.length; row++) {
-    const i = row % FETCHED_ROWS
-    if (i === 0) fetchVersions(bounds, starts, keyOf.subarray(row, row + FETCHED_ROWS), firsts, counts)
-    if (counts[i] === 0) continue
-    const time = times[row]
-    let at = firsts[i]
-    for (let count = counts[i]; count > 1; count -= count >> 1) {
-      at += (count >> 1) & -Number(bounds[2 * (at + (count >> 1))] <= time)
-    }
-    found[row] = at
-    isSure[row] = Number(bounds[2 * at] < time) & Number(time < bounds[2 * at + 1])
-  }
-  return { found, isSure }
-}
-
-/** Finds where each key's versions are, and prefetches them. Independent loads overlap, and those of a search do not. */
-function fetchVersions(
-  bounds: Float64Array,
-  starts: Int32Array,
-  keys: Indices,
-  firsts: Indices,
-  counts: Int32Array,
-): void {
-  for (let i = 0; i < keys.length; i++) {
-    firsts[i] = keys[i] < 0 ? 0 : starts[keys[i]]
-    counts[i] = keys[i] < 0 ? 0 : starts[keys[i] + 1] - firsts[i]
-  }
-  let seen = 0
-  for (let i = 0; i < keys.length; i++)
-    if (counts[i] > 0) seen += bounds[2 * firsts[i]] + bounds[2 * (firsts[i] + counts[i]) - 1]
-  // Else the compiler would drop the loads.
-  SINK[0] = seen
 }

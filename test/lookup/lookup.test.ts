@@ -130,6 +130,21 @@ describe('a table without a definition', () => {
     })
   })
 
+  test('may count in text', async () => {
+    const find = await foreign(
+      ', a STRING, b STRING',
+      "(1, 'Rome', 'm', 't'), (1, 'Oslo', 'a', 'm'), (1, 'Bern', 's', NULL)",
+    )
+    const at = (moment: string) => find({ validFrom: 'a', validTo: 'b', validAt: `'${moment}'` })
+    expect([await at('A'), await at('l'), await at('m'), await at('t')]).toEqual([
+      ['null'],
+      ['Oslo'],
+      ['Rome'],
+      ['Bern'],
+    ])
+    await expect(at('s')).rejects.toMatchObject({ code: 'MULTIPLE_MATCHES' })
+  })
+
   test('has no versions for its start and end alone', async () => {
     const find = await foreign(', start_date DATE, end_date DATE', "(1, 'Oslo', '2025-01-01', '2025-06-30')")
     expect([await find({}), await find(lastDay)]).toEqual([['Oslo'], ['null']])
