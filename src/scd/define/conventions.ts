@@ -26,6 +26,8 @@ export interface StoredConventions {
   readonly members?: Readonly<Record<string, readonly (readonly string[])[]>>
   /** `flagValues` was read off another tool's rows, so a job need not give it. */
   readonly followsFlags?: true
+  /** It has had `fixed` and `remember` together, so its summaries may have first values in place of the latest. */
+  readonly forgetsFixed?: true
 }
 
 export function conventionsOf(table: TableDefinition, layout: ScdLayout): StoredConventions {
@@ -49,6 +51,7 @@ export function conventionsOf(table: TableDefinition, layout: ScdLayout): Stored
       members: Object.fromEntries(members.map(({ column }) => [idOf(column), pathsIn(column)])),
     }),
     ...(layout.followsFlags && { followsFlags: true }),
+    ...(layout.forgetsFixed && { forgetsFixed: true }),
   }
 }
 

@@ -42,8 +42,9 @@ export interface ScdLayout extends ScdShape {
   readonly state: readonly Field[]
   /** The columns of a table row that the fold decides. */
   readonly row: readonly Field[]
-  /** As in the definition. */
+  /** These two are as in the definition. */
   readonly followsFlags?: boolean
+  readonly forgetsFixed?: boolean
 }
 
 /** Subsets of `ScdLayout.values`. */
@@ -75,6 +76,7 @@ export interface Precedent {
   readonly inLedger: readonly string[]
   readonly sequenceTypes: readonly DataType[]
   readonly followsFlags?: boolean
+  readonly forgetsFixed?: boolean
 }
 
 /** In a dbt snapshot these describe one version, so the next must not inherit them. */
@@ -196,6 +198,7 @@ export function layoutOf(
     state,
     row: [...state, ...(interval ? intervalFields(interval) : []), ...finished.filter((each) => each !== undefined)],
     followsFlags: precedent.followsFlags,
+    forgetsFixed: shape.fixed.length > 0 && (precedent.forgetsFixed || Number.isFinite(spec.remember)),
   }
 }
 

@@ -15,9 +15,10 @@ import { adopt } from '../adopt/adopt.js'
 import { afresh, findLedgerBase, type LedgerBase } from '../ledger/base.js'
 import { describeLedger } from '../ledger/format.js'
 import { Ledger } from '../ledger/ledger.js'
+import { scopeText } from '../ledger/scope.js'
 import { firstReleaseIdentity } from '../ledger/upgrade.js'
 import { trackChanged } from '../warnings.js'
-import { type ColumnSet, columnsWhere, NO_COLUMNS } from './column-set.js'
+import { type ColumnSet, columnsWhere, fieldsIn, NO_COLUMNS } from './column-set.js'
 import { checkConventions, followDefinition } from './conventions.js'
 import {
   type Contradiction,
@@ -74,7 +75,14 @@ export async function prepareScd(
   const [partial, tracked] = [found?.partial, found?.tracked].map((ids) => presentNames(table, ids ?? []))
   const supplied = found && presentNames(table, found.supplied)
   const followsFlags = found?.followsFlags ?? spec.flagValues !== wanted.flagValues
-  const precedent = { supplied, partial, tracked, followsFlags, ...describeLedger(table, base) }
+  const precedent = {
+    supplied,
+    partial,
+    tracked,
+    followsFlags,
+    forgetsFixed: found?.forgetsFixed,
+    ...describeLedger(table, base),
+  }
   // A blank source only echoes the table's columns, which is not to supply them.
   const usual = [...job.operation.keys, ...job.operation.sequenceBy, ...job.operation.except, ...(supplied ?? [])]
   const isEcho = ({ name }: Field): boolean =>
@@ -90,10 +98,30 @@ export async function prepareScd(
   const isChanged = former !== undefined && !isDeepStrictEqual(former, tracking)
   if (isChanged && !job.isRefold) tx.run.warnings.add(trackChanged(tracked, namesOf(layout.tracked)))
   const ledger = new Ledger(tx, layout, base)
+  if (layout.forgetsFixed) checkScopesReadNoFixed(tx, layout, ledger)
   // The first release knew none of these conventions.
   const ofRelease = { ...tracking, fixed: NO_COLUMNS, showsFirstFrom: false, showsDeleted: false }
   const formerTracking = isChanged ? former : found === undefined && job.isRefold ? ofRelease : undefined
   return { tx, layout, ledger, found, tracking, formerTracking }
+}
+
+/** A scope goes by the value that the source last gave, and a summary keeps only the first. */
+function checkScopesReadNoFixed({ table, run }: Transaction, { spec, values, sets }: ScdLayout, ledger: Ledger): void {
+  const own = spec.scope && ledger.codec.scope(scopeText(spec.scope, table, run), run.timeZone)
+  const read = ledger.snapshots.reduce(
+    (set, { scope }) => set | (scope?.values ?? NO_COLUMNS),
+    own?.values ?? NO_COLUMNS,
+  )
+  const [column] = fieldsIn(values, read & sets.fixed)
+  if (column === undefined) return
+  throw new LakemergeError(
+    'INVALID_OPTION',
+    `A scope cannot read the fixed column "${column.name}" in a table that is loaded with remember.`,
+    {
+      hint: 'Leave remember out from the first load on, or scope the snapshots by another column.',
+      column: column.name,
+    },
+  )
 }
 
 function trackingOf(layout: ScdLayout): Tracking {
@@ -171,7 +199,9 @@ async function checkAgainstTable(tx: Transaction, wanted: ScdSpec, isRefold: boo
 function contradicts(file: string, { option, table, job }: Contradiction, hasEntries: boolean): LakemergeError {
   const hint = ['keys', 'sequenceBy', 'the kind'].includes(option)
     ? 'Put keys, sequenceBy and the kind back as they were, or load into a new table.'
-    : `Put ${option} back as it was, or load into a new table.`
+    : ['openEnd', 'flagValues'].includes(option)
+      ? `Put ${option} back as it was. If the change is meant, "lakemerge rebuild" with this spec applies it to all rows.`
+      : `Put ${option} back as it was, or load into a new table.`
   const message = `The table was loaded with ${table}, and this job has ${job}.`
   // The first release noticed this only by the ledger, and programs know it by that code.
   return new LakemergeError(hasEntries ? 'LEDGER_UNUSABLE' : 'SCHEMA_MISMATCH', message, { hint, file })

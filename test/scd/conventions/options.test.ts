@@ -203,3 +203,16 @@ test("a change feed's updates stay updates, and its deletes flag their rows", as
   expect(await select(table, 'id', 'v', 'gone')).toEqual(['1 A false', '2 X true'])
   expect(await runSpec(job)).toMatchObject({ committed: false })
 })
+
+test.each([
+  ['one job', [], ['forgetting', 'scoped']],
+  ['the scope first', ['scoped'], ['forgetting']],
+  ['remember first', ['forgetting'], ['scoped']],
+])('remember and a scope on a fixed column exclude each other, with %s', async (_, first, second) => {
+  const parts = { forgetting: { remember: '1 day' }, scoped: { missing: 'delete', effectiveAt: 5, scope: "v = 'a'" } }
+  const table = newTable()
+  const run = (names: string[]) =>
+    load(table, [event('a', 1)], Object.assign({ fixed: ['v'] }, ...names.map((name) => parts[name])))
+  await run(first)
+  await expect(run(second)).rejects.toMatchObject({ code: 'INVALID_OPTION', column: 'v' })
+})
