@@ -76,6 +76,8 @@ const mayBeInexact = (steps: readonly Step[]) =>
 
 /** Makes one run a day, with a `remember` of a day and a half. */
 export async function judgeForgetting({ steps }: Trial) {
+  // A run refuses `remember` beside a scope that reads a fixed column (conventions/options.test.ts).
+  if (steps.some(({ options }) => options.fixed?.includes('note') && String(options.scope).startsWith('note'))) return
   const storage = new MemoryStorage()
   const applied: Step[] = []
   for (const [day, step] of steps.entries()) {
