@@ -1,5 +1,6 @@
 """Makes a table of 8 varied columns in 4 files, and its sources: orders.py FOLDER ROWS NAME. delta-rs writes the tables."""
 
+import os
 import sys
 
 import duckdb
@@ -69,6 +70,7 @@ def lake():
     """The same rows in the same number of files, as DuckLake keeps them."""
     from ducklake import attach
 
+    os.mkdir(path)
     attach(db, path)
     db.sql(f"CREATE TABLE lake.t AS {orders(span(0, 0))}")
     for start in range(0, rows, ROWS_PER_FILE):

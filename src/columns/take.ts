@@ -166,9 +166,12 @@ export function trimmed(column: Column): Column {
 }
 
 function whole<View extends FixedValues>(view: View): View {
-  if (view.byteLength === view.buffer.byteLength) return view
+  return view.byteLength === view.buffer.byteLength ? view : copyOf(view)
+}
+
+export function copyOf<View extends FixedValues>(view: View): View {
   // A Buffer's own `slice` does not copy.
-  return (view instanceof Uint8Array ? new Uint8Array(view) : view.slice()) as View
+  return (view instanceof Uint8Array ? joinBytes([view]) : view.slice()) as View
 }
 
 /** Joins one or more columns of the same type, end to end. */

@@ -7,7 +7,11 @@ import { rowComparator } from '../columns/keys/compare.js'
 import type { RangeFilter } from '../columns/range.js'
 import { columnsOf } from '../evaluate/inspect.js'
 import { conditionFilter } from '../evaluate/skipping.js'
+import { isActive } from '../log/metadata/features.js'
 import type { Transaction } from '../log/transaction.js'
+import { expectWork } from '../parquet/workers/pool.js'
+import { mapAhead } from '../storage/concurrent.js'
+import { totalSize } from '../storage/storage.js'
 import type { RowChanges } from '../table/changes/row-changes.js'
 import { keyPlace } from '../table/key-place.js'
 import type { TablePart } from '../table/read/scan.js'
@@ -16,8 +20,11 @@ import { applyClauses, type BoundClause, type BoundMerge, columnsRead } from './
 import { fieldsUsed, type JoinCondition, noColumns, SOURCE, TARGET } from './condition.js'
 import { HashJoin } from './join.js'
 import { MatchedRows } from './matched-rows.js'
+import { rowPicker } from './source-rows.js'
 
 const INSERTS_AT_ONCE = 262_144
+/** The workers pick one part's source rows while this thread probes the next. */
+const PARTS_AHEAD = 2
 
 export class MergeExecutor {
   readonly #matchedRows = new MatchedRows()
@@ -35,12 +42,18 @@ export class MergeExecutor {
     const { tx, merge } = this
     const join = new HashJoin(this.condition, source)
     const joinFields = fieldsUsed(tx.table.fields, TARGET, columnsOf(merge.on))
-    const forMatched = project(source, fieldsUsed(source.fields, SOURCE, columnsRead(merge.matched)))
-    for await (const part of scanMatching(tx, joinFields, tx.snapshot ? join.filter() : undefined)) {
-      const { targetRows, sourceRows, ambiguousRow } = join.match(part.batch)
+    const pickRows = rowPicker(tx.run, project(source, fieldsUsed(source.fields, SOURCE, columnsRead(merge.matched))))
+    const filter = tx.snapshot && join.filter()
+    // The workers then start while the keys are read, and not only for the writer.
+    if (merge.matched.length > 0 && !isActive(tx.table, 'deletionVectors')) expectWork(totalSize(tx.files(filter)))
+    const matches = mapAhead(scanMatching(tx, joinFields, filter), PARTS_AHEAD, async (part) => {
+      const { sourceRows, ...match } = join.match(part.batch)
+      return { ...match, part, matched: await pickRows(sourceRows) }
+    })
+    for await (const { part, targetRows, ambiguousRow, matched } of matches) {
       if (ambiguousRow >= 0) this.#checkAmbiguity(part.batch, ambiguousRow)
       if (merge.notMatchedBySource.length > 0) this.#matchedRows.add(part.file, pick(part.positions, targetRows))
-      await this.#changeRows(merge.matched, part, targetRows, takeRows(forMatched, sourceRows))
+      await this.#changeRows(merge.matched, part, targetRows, matched)
     }
 
     const forInserts = project(source, fieldsUsed(source.fields, SOURCE, columnsRead(merge.notMatched)))

@@ -9,6 +9,8 @@ const SHARES = {
   source: 1 / 8,
   /** One part of a source, cut by key. Its index, its changes and the scan of the table need room beside it. */
   keyPartition: 1 / 5,
+  /** A copy of such a part that the workers share. A larger one is left to one thread. */
+  sharedSource: 1 / 10,
   /** A first load's rows, until it is known which keys come twice. */
   orderedPartitions: 1 / 8,
   /** The digests of a table's open rows, with which a snapshot's are compared. */

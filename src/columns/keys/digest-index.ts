@@ -1,94 +1,103 @@
 /**
- * A hash table of pairs of 128-bit digests, by the first of each. Their bits are already random, so the first word picks
- * the slot. A pair lies together, so that one cache miss fetches both.
+ * A hash table of pairs of 128-bit digests, by the first of each. The pairs lie in the slots themselves, since a probe
+ * of a large table costs little but its cache misses. Their bits are already random, so the first word picks the slot.
  */
 import type { Indices } from '../column.js'
 
 const DIGEST_WORDS = 4
-export const PAIR_WORDS = 2 * DIGEST_WORDS
+const PAIR_WORDS = 2 * DIGEST_WORDS
+const SLOTS_A_PAIR = 1.3
 /** The slots of this many pairs are fetched into the cache together. */
-const FETCHED = 256
+const FETCHED = 64
 
-/** 0 if two pairs have the same first (0) or second (1) digest. */
-export function difference(which: 0 | 1, a: Int32Array, i: number, b: Int32Array, j: number): number {
-  const x = i * PAIR_WORDS + which * DIGEST_WORDS
-  const y = j * PAIR_WORDS + which * DIGEST_WORDS
+/** 0 if two digests are the same. */
+function difference(a: Int32Array, x: number, b: Int32Array, y: number): number {
   return (a[x] ^ b[y]) | (a[x + 1] ^ b[y + 1]) | (a[x + 2] ^ b[y + 2]) | (a[x + 3] ^ b[y + 3])
 }
 
+export interface DigestMatches {
+  /** For each pair, the slot with its first digest, or -1. */
+  readonly slots: Indices
+  /** 1 where that slot has its second digest too. */
+  readonly isSame: Uint8Array
+}
+
 export class DigestIndex {
-  /** Whether a first digest was given twice. */
+  /** Whether a first digest was added twice. */
   hasDuplicates = false
-  /**
-   * 0, or one more than a pair's number in the bits of `#mask`. The other bits are those of its first word, so that a
-   * probe passes most other pairs without fetching them.
-   */
-  readonly #slots: Int32Array
-  readonly #mask: number
-  readonly #fetched = new Int32Array(FETCHED)
+  readonly slotCount: number
+  readonly #pairs: Int32Array
+  readonly #isTaken: Uint8Array
+  readonly #fetched = new Int32Array(1)
 
-  constructor(readonly pairs: Int32Array) {
+  /** It takes at most so many pairs. */
+  constructor(capacity: number) {
+    this.slotCount = Math.ceil(SLOTS_A_PAIR * capacity) + 1
+    this.#pairs = new Int32Array(this.slotCount * PAIR_WORDS)
+    this.#isTaken = new Uint8Array(this.slotCount)
+  }
+
+  /** Gives the slot of each pair. */
+  add(pairs: Int32Array): Indices {
+    const slots = new Int32Array(pairs.length / PAIR_WORDS)
+    for (let start = 0; start < slots.length; start += FETCHED)
+      this.#add(pairs, start, Math.min(slots.length, start + FETCHED), slots)
+    return slots
+  }
+
+  find(pairs: Int32Array): DigestMatches {
     const count = pairs.length / PAIR_WORDS
-    this.#slots = new Int32Array(2 ** Math.ceil(Math.log2(1.5 * count + 2)))
-    this.#mask = this.#slots.length - 1
-    for (let start = 0; start < count; start += FETCHED) this.#add(start, Math.min(count, start + FETCHED))
+    const matches = { slots: new Int32Array(count), isSame: new Uint8Array(count) }
+    for (let start = 0; start < count; start += FETCHED)
+      this.#find(pairs, start, Math.min(count, start + FETCHED), matches)
+    return matches
   }
 
-  /** For each of other pairs, the number of the one here with the same first digest, or -1. */
-  find(pairs: Int32Array): Indices {
-    const found = new Int32Array(pairs.length / PAIR_WORDS)
-    for (let start = 0; start < found.length; start += FETCHED)
-      this.#find(pairs, start, Math.min(found.length, start + FETCHED), found)
-    return found
+  #add(pairs: Int32Array, start: number, end: number, slots: Indices): void {
+    const stored = this.#pairs
+    for (let i = start; i < end; i++) {
+      const slot = this.#slotFor(pairs, i * PAIR_WORDS)
+      slots[i] = slot
+      if (this.#isTaken[slot] === 1) this.hasDuplicates = true
+      this.#isTaken[slot] = 1
+      for (let word = 0; word < PAIR_WORDS; word++) stored[slot * PAIR_WORDS + word] = pairs[i * PAIR_WORDS + word]
+    }
   }
 
-  #add(start: number, end: number): void {
-    const { pairs } = this
+  #find(pairs: Int32Array, start: number, end: number, { slots, isSame }: DigestMatches): void {
+    const stored = this.#pairs
     this.#fetch(pairs, start, end)
     for (let i = start; i < end; i++) {
-      const slot = this.#slotFor(pairs, i)
-      if (this.#slots[slot] !== 0) this.hasDuplicates = true
-      else this.#slots[slot] = (pairs[i * PAIR_WORDS] & ~this.#mask) | (i + 1)
+      const slot = this.#slotFor(pairs, i * PAIR_WORDS)
+      const isFound = this.#isTaken[slot] === 1
+      const second = difference(stored, slot * PAIR_WORDS + DIGEST_WORDS, pairs, i * PAIR_WORDS + DIGEST_WORDS)
+      slots[i] = isFound ? slot : -1
+      isSame[i] = isFound && second === 0 ? 1 : 0
     }
   }
 
-  /** Each step is a loop of its own, so that its loads overlap instead of waiting for each cache miss in turn. */
-  #find(pairs: Int32Array, start: number, end: number, found: Indices): void {
-    const slots = this.#slots
-    const mask = this.#mask
-    this.#fetch(pairs, start, end)
-    for (let i = start; i < end; i++) {
-      const word = pairs[i * PAIR_WORDS]
-      found[i] = (slots[this.#nextLike(word, word & mask)] & mask) - 1
-    }
-    for (let i = start; i < end; i++) this.#fetched[i - start] = this.pairs[Math.max(0, found[i]) * PAIR_WORDS]
-    for (let i = start; i < end; i++) {
-      if (found[i] >= 0 && difference(0, this.pairs, found[i], pairs, i) !== 0)
-        found[i] = (slots[this.#slotFor(pairs, i)] & mask) - 1
-    }
-  }
-
+  /** A loop of its own, whose loads overlap instead of waiting for each cache miss in turn. */
   #fetch(pairs: Int32Array, start: number, end: number): void {
-    for (let i = start; i < end; i++) this.#fetched[i - start] = this.#slots[pairs[i * PAIR_WORDS] & this.#mask]
+    const stored = this.#pairs
+    let seen = 0
+    for (let i = start; i < end; i++) {
+      const slot = this.#firstSlot(pairs[i * PAIR_WORDS])
+      seen |=
+        stored[slot * PAIR_WORDS] | stored[Math.min(slot + 2, this.slotCount - 1) * PAIR_WORDS] | this.#isTaken[slot]
+    }
+    // Else the compiler would drop the loads.
+    this.#fetched[0] = seen
   }
 
-  /** The first slot from this one on that is empty, or may hold a digest that begins with the word. */
-  #nextLike(word: number, first: number): number {
-    const slots = this.#slots
-    const mask = this.#mask
-    let slot = first
-    while (slots[slot] !== 0 && ((slots[slot] ^ word) & ~mask) !== 0) slot = (slot + 1) & mask
-    return slot
+  #firstSlot(word: number): number {
+    return (((word >>> 1) / 2 ** 31) * this.slotCount) | 0
   }
 
-  /** The slot that holds the first digest of pair `i`, or else the empty one in which it belongs. */
-  #slotFor(pairs: Int32Array, i: number): number {
-    const slots = this.#slots
-    const mask = this.#mask
-    const word = pairs[i * PAIR_WORDS]
-    let slot = this.#nextLike(word, word & mask)
-    while (slots[slot] !== 0 && difference(0, this.pairs, (slots[slot] & mask) - 1, pairs, i) !== 0)
-      slot = this.#nextLike(word, (slot + 1) & mask)
+  /** The slot that holds the digest at this place, or else the empty one in which it belongs. */
+  #slotFor(pairs: Int32Array, at: number): number {
+    let slot = this.#firstSlot(pairs[at])
+    while (this.#isTaken[slot] === 1 && difference(this.#pairs, slot * PAIR_WORDS, pairs, at) !== 0)
+      slot = slot + 1 === this.slotCount ? 0 : slot + 1
     return slot
   }
 }

@@ -8,7 +8,7 @@ import type * as Zstd from '@bokuweb/zstd-wasm'
 import { internalError } from '../../../dsl/errors.js'
 import { limitExceeded } from '../../../dsl/limits.js'
 import { loadPart } from '../../../dsl/load-part.js'
-import { joinBytes, viewOf } from '../../columns/bytes.js'
+import { joinBytes, release, viewOf } from '../../columns/bytes.js'
 import { CODEC } from '../format/enums.js'
 import type { Address, Area, Workspace } from './workspace.js'
 
@@ -57,6 +57,11 @@ function loadedZstd(): typeof Zstd {
   return zstd
 }
 
+/** A small Buffer may share its memory with others. */
+function releaseIfLarge({ buffer, length }: Uint8Array): void {
+  if (length > Buffer.poolSize && length === buffer.byteLength) release([buffer as ArrayBuffer])
+}
+
 /** A codec that works on buffers of its own. */
 function library(
   name: string,
@@ -68,7 +73,9 @@ function library(
       if (content.size > LARGEST_PAGE) throw limitExceeded(`The size in bytes of a value under ${name}`, LARGEST_PAGE)
       const packed = compress(space.view(content))
       space.view({ at: to, size: packed.length }).set(packed)
-      return packed.length
+      const { length } = packed
+      releaseIfLarge(packed)
+      return length
     },
     decompress(space, packed, size) {
       let content: Uint8Array
@@ -78,7 +85,9 @@ function library(
         throw new Error(`a page is not valid ${name}`, { cause })
       }
       if (content.length !== size) throw new Error(WRONG_SIZE)
-      return space.put(content)
+      const area = space.put(content)
+      releaseIfLarge(content)
+      return area
     },
   }
 }
@@ -145,7 +154,12 @@ export const PAGE_CODECS: ReadonlyMap<number, PageCodec> = new Map([
     library(
       'Zstandard',
       (content) => loadedZstd().compress(content, ZSTD_LEVEL),
-      (packed, defaultHeapSize) => loadedZstd().decompress(joinBytes([EMPTY_FRAME, packed]), { defaultHeapSize }),
+      (packed, defaultHeapSize) => {
+        const frames = joinBytes([EMPTY_FRAME, packed])
+        const content = loadedZstd().decompress(frames, { defaultHeapSize })
+        releaseIfLarge(frames)
+        return content
+      },
     ),
   ],
 ])

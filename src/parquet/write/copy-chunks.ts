@@ -2,7 +2,7 @@
 
 import type { Field } from '../../../dsl/types.js'
 import { nullColumn } from '../../columns/column.js'
-import { trimmed } from '../../columns/take.js'
+import { copyOf, narrowed } from '../../columns/take.js'
 import { areComplete } from '../format/bounds.js'
 import type { LoadedChunk } from '../format/footer.js'
 import { codecsOf, fieldIdOf, leavesOf, type Stored, sameLayout } from '../format/stored.js'
@@ -40,8 +40,8 @@ export function copyColumn(
     const old = await reader.load(group, hasLayout ? stored : prune(stored, wanted.type, wanted.name))
     const [oldCodecs, codecs] = [old.chunks.map(({ codec }) => codec), codecsOf(target)]
     const isCopyable = hasLayout && oldCodecs.every((codec, i) => codec === codecs[i])
-    const own = { rows: patch.rows.slice(), values: trimmed(patch.values) }
-    const options = { bytes: workOf(old), transferred: old.chunks, codecs: [...oldCodecs, ...codecs] }
+    const own = { rows: patch.rows.slice(), values: narrowed(patch.values, copyOf) }
+    const options = { bytes: workOf(old), transferred: [old.chunks, own], codecs: [...oldCodecs, ...codecs] }
     const chunks =
       isCopyable && patch.rows.length === 0 && areComplete(target, old.chunks)
         ? old.chunks.map((chunk) => intact(chunk))

@@ -10,8 +10,8 @@ import type { DataType } from '../../../dsl/types.js'
 import { type Batch, batchBytes, takeRows } from '../../columns/batch.js'
 import { release } from '../../columns/bytes.js'
 import { childFields, type Indices, itemType, layoutOf } from '../../columns/column.js'
-import { filledRows, pick, rowsWhere } from '../../columns/indices.js'
-import { DigestIndex, difference, PAIR_WORDS } from '../../columns/keys/digest-index.js'
+import { IndexList, pick } from '../../columns/indices.js'
+import { DigestIndex, type DigestMatches } from '../../columns/keys/digest-index.js'
 import { narrowed } from '../../columns/take.js'
 import type { AddFile } from '../../log/actions/actions.js'
 import type { Transaction } from '../../log/transaction.js'
@@ -20,7 +20,7 @@ import { expectWork, LANES, runTask } from '../../parquet/workers/pool.js'
 import type { BatchStore } from '../../run/batch-store.js'
 import { memoryFor } from '../../run/memory.js'
 import { checkAborted } from '../../run/run.js'
-import { forEachAtOnce, mapAhead } from '../../storage/concurrent.js'
+import { mapAhead, mapAtOnce } from '../../storage/concurrent.js'
 import { totalSize } from '../../storage/storage.js'
 import type { StoredPart, TablePart } from '../../table/read/scan.js'
 import { scanMatching } from '../../table/read/scan-matching.js'
@@ -30,8 +30,8 @@ import { livenessFields, liveRows } from '../define/spelling.js'
 import { keyColumns, unpackEvents } from '../read/events.js'
 import type { Repeats } from './repeats.js'
 
-/** A row's two digests, its slots in the index, its position and its marks. */
-const ROW_BYTES = 2 * DIGEST_BYTES + 18
+/** A row's two digests in an index with room to spare, its slot, its position and its marks. */
+const ROW_BYTES = 53
 /** What a file takes while it is kept open: its footer, and the bytes read with it. */
 const OPEN_FILE_BYTES = 320 * 1024
 const READS_AHEAD = 2
@@ -41,27 +41,30 @@ const MET = 1
 /** The key has to be folded, whatever its row. */
 const EXEMPT = 2
 
-/** The open rows of a row group, which are the keys from `firstKey` on. */
+/** The open rows of a row group. */
 interface OpenRows {
-  readonly firstKey: number
   readonly positions: Indices
   readonly stored: StoredPart
 }
 
+interface IndexedRows extends OpenRows {
+  readonly slots: Indices
+}
+
 export class UnchangedRows {
-  /** For each key, `MET` and `EXEMPT`. */
+  /** For each slot of the index, `MET` and `EXEMPT`. */
   readonly #marks: Uint8Array
 
   private constructor(
     private readonly layout: ScdLayout,
     private readonly repeats: Repeats | undefined,
     private readonly seed: Uint8Array,
-    private readonly groups: readonly OpenRows[],
-    private readonly keys: DigestIndex,
+    private readonly groups: readonly IndexedRows[],
+    private readonly index: DigestIndex,
     /** How many open rows the table has. */
     readonly size: number,
   ) {
-    this.#marks = new Uint8Array(size)
+    this.#marks = new Uint8Array(index.slotCount)
   }
 
   /** Undefined if the table has no open rows, has a key twice, or has more keys than fit in memory. */
@@ -77,19 +80,19 @@ export class UnchangedRows {
     const seed = new Uint8Array(randomBytes(DIGEST_BYTES))
     const sets = [layout.keys, repeats?.comparedFields ?? []]
     const size = groups.reduce((sum, { positions }) => sum + positions.length, 0)
-    const pairs = new Int32Array(size * PAIR_WORDS)
-    await forEachAtOnce(groups, LANES, async ({ firstKey, positions, stored }) => {
+    const index = new DigestIndex(size)
+    const indexed = await mapAtOnce(groups, LANES, async (group) => {
       checkAborted(tx.run)
-      const digests = await stored.digest(seed, sets, positions)
-      pairs.set(digests, firstKey * PAIR_WORDS)
+      const digests = await group.stored.digest(seed, sets, group.positions)
+      const slots = index.add(digests)
       release([digests.buffer as ArrayBuffer])
+      return { ...group, slots }
     })
-    const keys = new DigestIndex(pairs)
-    return keys.hasDuplicates ? undefined : new UnchangedRows(layout, repeats, seed, groups, keys, size)
+    return index.hasDuplicates ? undefined : new UnchangedRows(layout, repeats, seed, indexed, index, size)
   }
 
   exempt(keys: Batch): void {
-    for (const key of this.#find(keys)) if (key >= 0) this.#marks[key] |= EXEMPT
+    for (const slot of this.#find(keys)) if (slot >= 0) this.#marks[slot] |= EXEMPT
   }
 
   /** Adds the events that are no repeats to `passed`. False if a key came twice, so that a dropped row may matter. */
@@ -103,9 +106,9 @@ export class UnchangedRows {
       return { batch, events, digests: await runTask('digestRows', [seed, sent, batch.length], options) }
     })
     for await (const { batch, events, digests } of digested) {
-      const keyOf = this.keys.find(digests)
-      if (!this.#meet(keyOf)) return false
-      const others = repeats ? takeRows(batch, this.#others(keyOf, digests, repeats.candidates(events))) : batch
+      const rows = this.#meet(this.index.find(digests), repeats?.candidates(events) ?? new Uint8Array(batch.length))
+      if (rows === undefined) return false
+      const others = takeRows(batch, rows)
       release([digests.buffer as ArrayBuffer])
       if (others.length > 0) await passed.add(others)
     }
@@ -114,44 +117,38 @@ export class UnchangedRows {
 
   /** Those of the keys for which the snapshot had no row. */
   unmet(keys: Batch): Batch {
-    const keyOf = this.#find(keys)
-    const rows = rowsWhere(keys.length, (row) => keyOf[row] < 0 || (this.#marks[keyOf[row]] & MET) === 0)
-    return takeRows(keys, rows)
+    return takeRows(keys, this.#unmet(this.#find(keys)))
   }
 
   /** The open rows that no event has met. */
   unmetRows(fields: Batch['fields']): AsyncIterable<Batch> {
-    return mapAhead(this.groups, READS_AHEAD, ({ firstKey, positions, stored }) => {
-      const unmet = rowsWhere(positions.length, (i) => (this.#marks[firstKey + i] & MET) === 0)
-      return stored.read(fields, pick(positions, unmet))
-    })
+    return mapAhead(this.groups, READS_AHEAD, ({ positions, slots, stored }) =>
+      stored.read(fields, pick(positions, this.#unmet(slots))),
+    )
+  }
+
+  #unmet(slots: Indices): Indices {
+    const marks = this.#marks
+    const rows = new IndexList()
+    for (let row = 0; row < slots.length; row++) if (slots[row] < 0 || (marks[slots[row]] & MET) === 0) rows.push(row)
+    return rows.toIndices()
   }
 
   #find({ columns, length }: Batch): Indices {
-    return this.keys.find(digestRows(this.seed, [columns, []], length))
+    return this.index.find(digestRows(this.seed, [columns, []], length)).slots
   }
 
-  /** False if one of the keys was met before. */
-  #meet(keyOf: Indices): boolean {
+  /** Gives the events that do not repeat their key's row. Undefined if one of the keys was met before. */
+  #meet({ slots, isSame }: DigestMatches, isCandidate: Uint8Array): Indices | undefined {
     const marks = this.#marks
-    let before = 0
-    for (let row = 0; row < keyOf.length; row++) {
-      if (keyOf[row] < 0) continue
-      before |= marks[keyOf[row]]
-      marks[keyOf[row]] |= MET
+    const others = new IndexList()
+    for (let row = 0; row < slots.length; row++) {
+      const mark = slots[row] < 0 ? 0 : marks[slots[row]]
+      if (mark & MET) return undefined
+      if (slots[row] >= 0) marks[slots[row]] = mark | MET
+      if ((isSame[row] & isCandidate[row]) === 0 || mark === EXEMPT) others.push(row)
     }
-    return (before & MET) === 0
-  }
-
-  /** The events that do not repeat their key's row. */
-  #others(keyOf: Indices, digests: Int32Array, isCandidate: Uint8Array): Indices {
-    const others = new Int32Array(keyOf.length)
-    for (let row = 0; row < keyOf.length; row++) {
-      const key = keyOf[row]
-      const mayRepeat = key >= 0 && isCandidate[row] === 1 && (this.#marks[key] & EXEMPT) === 0
-      if (mayRepeat && difference(1, this.keys.pairs, key, digests, row) === 0) others[row] = -1
-    }
-    return filledRows(others)
+    return others.toIndices()
   }
 }
 
@@ -160,13 +157,12 @@ async function openRowsOf(tx: Transaction, layout: ScdLayout): Promise<OpenRows[
   const filter = layout.interval && closedVersions(layout.interval).mayHavePresent
   const groups: OpenRows[] = []
   const files = new Set<AddFile>()
-  let [count, bytes] = [0, 0]
+  let bytes = 0
   expectWork(totalSize(tx.files(filter)))
   for await (const part of scanMatching(tx, livenessFields(layout), filter)) {
     const positions = openPositions(layout, part)
     if (positions.length === 0) continue
-    groups.push({ firstKey: count, positions, stored: part.stored })
-    count += positions.length
+    groups.push({ positions, stored: part.stored })
     bytes += positions.length * ROW_BYTES
     if (!files.has(part.file)) bytes += Math.min(2 * part.file.size, OPEN_FILE_BYTES)
     files.add(part.file)
