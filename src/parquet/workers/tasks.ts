@@ -1,6 +1,7 @@
 /** Work that runs on this thread or in a worker, such as that on one column of one row group. */
 
 import { type ErrorCode, LakemergeError, messageOf } from '../../../dsl/errors.js'
+import { take } from '../../columns/take.js'
 import { loadCodecs } from '../pages/codecs.js'
 import { decodeColumn } from '../read/decode.js'
 import { digestRows } from '../read/digest.js'
@@ -10,7 +11,7 @@ import { patchColumn } from '../write/patch.js'
 /** Functions of plain data, by names that no other set uses. src/worker.ts lists the sets. */
 export type TaskSet = Readonly<Record<string, (...args: never[]) => unknown>>
 
-export const CHUNK_TASKS = { decodeColumn, digestRows, encodeColumn, patchColumn, answer: (): boolean => true }
+export const CHUNK_TASKS = { decodeColumn, digestRows, encodeColumn, patchColumn, take, answer: (): boolean => true }
 
 export interface Task {
   readonly name: string
