@@ -2,6 +2,7 @@
  * A hash table of pairs of 128-bit digests, by the first of each. The pairs lie in the slots themselves, since a probe
  * of a large table costs little but its cache misses. Their bits are already random, so the first word picks the slot.
  */
+import { Bits } from '../bits.js'
 import type { Indices } from '../column.js'
 
 const DIGEST_WORDS = 4
@@ -27,14 +28,15 @@ export class DigestIndex {
   hasDuplicates = false
   readonly slotCount: number
   readonly #pairs: Int32Array
-  readonly #isTaken: Uint8Array
+  readonly #taken: Bits
   readonly #fetched = new Int32Array(1)
 
   /** It takes at most so many pairs. */
   constructor(capacity: number) {
     this.slotCount = Math.ceil(SLOTS_A_PAIR * capacity) + 1
-    this.#pairs = new Int32Array(this.slotCount * PAIR_WORDS)
-    this.#isTaken = new Uint8Array(this.slotCount)
+    // A page that is read before it is written would fault twice.
+    this.#pairs = new Int32Array(this.slotCount * PAIR_WORDS).fill(0)
+    this.#taken = new Bits(this.slotCount)
   }
 
   /** Gives the slot of each pair. */
@@ -55,11 +57,12 @@ export class DigestIndex {
 
   #add(pairs: Int32Array, start: number, end: number, slots: Indices): void {
     const stored = this.#pairs
+    this.#fetch(pairs, start, end)
     for (let i = start; i < end; i++) {
       const slot = this.#slotFor(pairs, i * PAIR_WORDS)
       slots[i] = slot
-      if (this.#isTaken[slot] === 1) this.hasDuplicates = true
-      this.#isTaken[slot] = 1
+      if (this.#taken.has(slot)) this.hasDuplicates = true
+      this.#taken.add(slot)
       for (let word = 0; word < PAIR_WORDS; word++) stored[slot * PAIR_WORDS + word] = pairs[i * PAIR_WORDS + word]
     }
   }
@@ -69,7 +72,7 @@ export class DigestIndex {
     this.#fetch(pairs, start, end)
     for (let i = start; i < end; i++) {
       const slot = this.#slotFor(pairs, i * PAIR_WORDS)
-      const isFound = this.#isTaken[slot] === 1
+      const isFound = this.#taken.has(slot)
       const second = difference(stored, slot * PAIR_WORDS + DIGEST_WORDS, pairs, i * PAIR_WORDS + DIGEST_WORDS)
       slots[i] = isFound ? slot : -1
       isSame[i] = isFound && second === 0 ? 1 : 0
@@ -82,8 +85,7 @@ export class DigestIndex {
     let seen = 0
     for (let i = start; i < end; i++) {
       const slot = this.#firstSlot(pairs[i * PAIR_WORDS])
-      seen |=
-        stored[slot * PAIR_WORDS] | stored[Math.min(slot + 2, this.slotCount - 1) * PAIR_WORDS] | this.#isTaken[slot]
+      seen |= stored[slot * PAIR_WORDS] | stored[Math.min(slot + 2, this.slotCount - 1) * PAIR_WORDS]
     }
     // Else the compiler would drop the loads.
     this.#fetched[0] = seen
@@ -96,7 +98,7 @@ export class DigestIndex {
   /** The slot that holds the digest at this place, or else the empty one in which it belongs. */
   #slotFor(pairs: Int32Array, at: number): number {
     let slot = this.#firstSlot(pairs[at])
-    while (this.#isTaken[slot] === 1 && difference(this.#pairs, slot * PAIR_WORDS, pairs, at) !== 0)
+    while (this.#taken.has(slot) && difference(this.#pairs, slot * PAIR_WORDS, pairs, at) !== 0)
       slot = slot + 1 === this.slotCount ? 0 : slot + 1
     return slot
   }

@@ -8,6 +8,7 @@
 import { randomBytes } from 'node:crypto'
 import type { DataType } from '../../../dsl/types.js'
 import { type Batch, batchBytes, takeRows } from '../../columns/batch.js'
+import { Bits } from '../../columns/bits.js'
 import { release } from '../../columns/bytes.js'
 import { childFields, type Indices, itemType, layoutOf } from '../../columns/column.js'
 import { IndexList, pick } from '../../columns/indices.js'
@@ -30,16 +31,11 @@ import { livenessFields, liveRows } from '../define/spelling.js'
 import { keyColumns, unpackEvents } from '../read/events.js'
 import type { Repeats } from './repeats.js'
 
-/** A row's two digests in an index with room to spare, its slot, its position and its marks. */
-const ROW_BYTES = 53
+/** A row's two digests in an index with room to spare, its slot and its position. */
+const ROW_BYTES = 50
 /** What a file takes while it is kept open: its footer, and the bytes read with it. */
 const OPEN_FILE_BYTES = 320 * 1024
 const READS_AHEAD = 2
-
-/** The snapshot has a row for the key. */
-const MET = 1
-/** The key has to be folded, whatever its row. */
-const EXEMPT = 2
 
 /** The open rows of a row group. */
 interface OpenRows {
@@ -52,8 +48,10 @@ interface IndexedRows extends OpenRows {
 }
 
 export class UnchangedRows {
-  /** For each slot of the index, `MET` and `EXEMPT`. */
-  readonly #marks: Uint8Array
+  /** The slots of the keys for which the snapshot has a row. */
+  readonly #met: Bits
+  /** Those of the keys that have to be folded, whatever their row. */
+  readonly #exempt: Bits
 
   private constructor(
     private readonly layout: ScdLayout,
@@ -64,7 +62,8 @@ export class UnchangedRows {
     /** How many open rows the table has. */
     readonly size: number,
   ) {
-    this.#marks = new Uint8Array(index.slotCount)
+    this.#met = new Bits(index.slotCount)
+    this.#exempt = new Bits(index.slotCount)
   }
 
   /** Undefined if the table has no open rows, has a key twice, or has more keys than fit in memory. */
@@ -92,7 +91,7 @@ export class UnchangedRows {
   }
 
   exempt(keys: Batch): void {
-    for (const slot of this.#find(keys)) if (slot >= 0) this.#marks[slot] |= EXEMPT
+    for (const slot of this.#find(keys)) if (slot >= 0) this.#exempt.add(slot)
   }
 
   /** Adds the events that are no repeats to `passed`. False if a key came twice, so that a dropped row may matter. */
@@ -128,9 +127,8 @@ export class UnchangedRows {
   }
 
   #unmet(slots: Indices): Indices {
-    const marks = this.#marks
     const rows = new IndexList()
-    for (let row = 0; row < slots.length; row++) if (slots[row] < 0 || (marks[slots[row]] & MET) === 0) rows.push(row)
+    for (let row = 0; row < slots.length; row++) if (slots[row] < 0 || !this.#met.has(slots[row])) rows.push(row)
     return rows.toIndices()
   }
 
@@ -140,13 +138,12 @@ export class UnchangedRows {
 
   /** Gives the events that do not repeat their key's row. Undefined if one of the keys was met before. */
   #meet({ slots, isSame }: DigestMatches, isCandidate: Uint8Array): Indices | undefined {
-    const marks = this.#marks
     const others = new IndexList()
     for (let row = 0; row < slots.length; row++) {
-      const mark = slots[row] < 0 ? 0 : marks[slots[row]]
-      if (mark & MET) return undefined
-      if (slots[row] >= 0) marks[slots[row]] = mark | MET
-      if ((isSame[row] & isCandidate[row]) === 0 || mark === EXEMPT) others.push(row)
+      const slot = slots[row]
+      if (slot >= 0 && this.#met.has(slot)) return undefined
+      if (slot >= 0) this.#met.add(slot)
+      if ((isSame[row] & isCandidate[row]) === 0 || this.#exempt.has(slot)) others.push(row)
     }
     return others.toIndices()
   }
