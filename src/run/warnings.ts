@@ -12,6 +12,8 @@ export type WarningListener = (message: string, warning?: Warning) => void
 interface WarningSettings {
   readonly strict?: boolean
   readonly onWarning?: WarningListener
+  /** Takes out of a text what must not show. */
+  readonly hide?: (text: string) => string
 }
 
 /** Node prints a process warning on standard error. */
@@ -32,7 +34,8 @@ export class Warnings {
    * code and subject. The subject tells apart those that must all show, such as one for each column.
    */
   add(warning: Warning, subject = ''): void {
-    this.#bySubject.set(`${warning.code} ${subject}`, warning)
+    const { code, message, hint } = warning
+    this.#bySubject.set(`${code} ${subject}`, { ...warning, message: this.#hide(message), hint: this.#hide(hint) })
   }
 
   get isStrict(): boolean {
@@ -80,6 +83,10 @@ export class Warnings {
 
   /** Tells the listener of something that says nothing about the rows, and so fails no strict run. */
   note(message: string): void {
-    this.#settings.onWarning?.(message)
+    this.#settings.onWarning?.(this.#hide(message))
+  }
+
+  #hide(text: string): string {
+    return this.#settings.hide?.(text) ?? text
   }
 }

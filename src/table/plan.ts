@@ -1,9 +1,10 @@
 /** What an operation hands to the writer, and the commit that follows. */
 import { LakemergeError } from '../../dsl/errors.js'
-import type { CommitOptions } from '../../dsl/spec/spec.js'
+import type { CommitOptions, Spec } from '../../dsl/spec/spec.js'
 import { isActive } from '../log/metadata/features.js'
 import { Transaction } from '../log/transaction.js'
 import { checkAborted } from '../run/run.js'
+import { KeySample } from './changes/key-sample.js'
 import { type PlanPreview, previewChanges } from './changes/preview.js'
 import type { RowChanges } from './changes/row-changes.js'
 import { isAutoCompactionDue, planOptimize } from './maintenance/optimize.js'
@@ -157,11 +158,17 @@ function rowCounts({ changes, dataChange }: Plan): Pick<PlanResult, 'inserted' |
   return dataChange === false ? { inserted: 0, updated: 0, deleted: 0 } : { inserted, updated, deleted }
 }
 
-/** What `commitPlan` would do. Checks constraints, writes nothing, and closes the plan. */
-export async function previewPlan(tx: Transaction, plan: Plan): Promise<PlanPreview & LoadCounts> {
+/** What `commitPlan` would do. Checks constraints, writes nothing, and closes the plan. A job's `operation` gives the key by which changes are sampled. */
+export async function previewPlan(
+  tx: Transaction,
+  plan: Plan,
+  operation?: Spec['operation'],
+): Promise<PlanPreview & LoadCounts> {
   try {
     await checkNewPlace(tx)
-    const preview = await previewChanges(tx, plan.changes, plan)
+    const byKey = operation && (await KeySample.begin(tx, plan.changes, operation))
+    const preview = await previewChanges(tx, plan.changes, plan, byKey)
+    byKey?.belongsTo(preview.samples)
     return { operation: plan.operation, ...rowCounts(plan), ...(await plan.review?.()), ...preview }
   } finally {
     await closePlan(plan)

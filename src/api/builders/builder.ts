@@ -5,6 +5,7 @@ import { guarded } from '../failure.js'
 import type { JobOptions, RunOptions } from '../options.js'
 import type { Preview, Result } from '../results.js'
 import { copyOfSpec } from './copy.js'
+import { watchBuilder } from './unexecuted.js'
 
 /** The last steps of a builder. */
 export interface Runnable {
@@ -44,12 +45,15 @@ export type BuiltSpec = Omit<JobSpec, 'target'> & { readonly target: TargetInput
 /** The state behind every builder. Which of its steps are on offer is a matter of the builders' types alone. */
 export class Builder implements Runnable {
   readonly #spec: BuiltSpec
+  readonly #markUsed: () => void
 
   constructor(spec: BuiltSpec) {
     this.#spec = copyOfSpec(spec)
+    this.#markUsed = watchBuilder(this, spec.target.path)
   }
 
   protected with(change: (spec: BuiltSpec) => Partial<BuiltSpec>): this {
+    this.#markUsed()
     const Self = this.constructor as new (spec: BuiltSpec) => this
     return new Self({ ...this.#spec, ...change(this.#spec) })
   }
@@ -72,6 +76,7 @@ export class Builder implements Runnable {
   }
 
   toSpec(): JobSpec {
+    this.#markUsed()
     return copyOfSpec(this.#spec, escapeVariables)
   }
 
@@ -89,6 +94,7 @@ export class Builder implements Runnable {
 
   // biome-ignore lint/suspicious/noThenProperty: an awaited builder must fail, rather than do nothing.
   then(): never {
+    this.#markUsed()
     return forgotExecute()
   }
 }
