@@ -81,7 +81,7 @@ export class Stream {
     if (next === undefined) return undefined
     const { tx, candidate } = next
     const batch = await candidate.prepare(tx.run, tx.snapshot)
-    return batch && this.#withPlan(tx, batch, (plan) => previewPlan(tx, plan))
+    return batch && this.#withPlan(tx, batch, (plan) => previewPlan(tx, plan, this.spec.operation))
   }
 
   close(): Promise<void> {

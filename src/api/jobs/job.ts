@@ -58,7 +58,7 @@ export async function previewJob(run: Run, spec: Spec): Promise<Omit<Preview, 'w
     const tx = await Transaction.begin(run, spec.target.path)
     if (isApplied(tx, spec.options)) return idlePreview(tx.snapshot, spec)
     if (await hasNothingToCreate(tx, spec, sources)) return { ...idlePreview(undefined, spec), alreadyApplied: false }
-    const preview = await previewPlan(tx, await planJob(tx, spec, sources))
+    const preview = await previewPlan(tx, await planJob(tx, spec, sources), spec.operation)
     return { ...preview, ...sources.losses(), detected: sources.detected(), alreadyApplied: false }
   } catch (error) {
     throw await explained(run, spec, error)

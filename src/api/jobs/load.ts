@@ -1,6 +1,7 @@
 /** From a spec as its author gave it, in a file or as an object, to a job that is ready to run. */
 import { LakemergeError } from '../../../dsl/errors.js'
 import { LIMITS, limitExceeded } from '../../../dsl/limits.js'
+import { Environment, type EnvironmentValues } from '../../../dsl/spec/environment.js'
 import { withBetterHint } from '../../../dsl/spec/hints.js'
 import type { JobSpec } from '../../../dsl/spec/job-spec.js'
 import { originOf } from '../../../dsl/spec/origins.js'
@@ -13,6 +14,7 @@ import type { SpecFile } from '../../../dsl/spec/yaml.js'
 import type { Run } from '../../run/run.js'
 import { isInCatalog, locationOfPath, parentOf } from '../../storage/location.js'
 import { withPlainSource } from '../builders/spec-parts.js'
+import { toLakemergeError } from '../failure.js'
 import type { JobOptions, RunOptions } from '../options.js'
 import { checkJobOptions, startRun, variablesOf } from './start-run.js'
 
@@ -25,6 +27,8 @@ export interface Loading {
   readonly local?: boolean
   /** Changes the spec before it is checked, as the command line's options do. */
   readonly amend?: (spec: Record<string, unknown>) => Record<string, unknown>
+  /** For `${env:NAME}`, instead of the process's own. */
+  readonly env?: EnvironmentValues
 }
 
 export interface LoadedJob {
@@ -34,14 +38,14 @@ export interface LoadedJob {
   readonly storage: StorageOptions
   /** A Spark Connect address, unless the job runs in this process. */
   readonly engine?: string
-  /** Gives an error about a part of a spec file that part's line and column. */
+  /** Gives an error about a part of a spec file that part's line and column, and hides the environment's values. */
   locate(error: unknown): unknown
 }
 
 export async function loadJob(
   input: SpecInput,
   given: JobOptions,
-  { local = false, amend = (spec) => spec }: Loading = {},
+  { local = false, amend = (spec) => spec, env }: Loading = {},
 ): Promise<LoadedJob> {
   checkJobOptions(given, local)
   const { engine, ...options } = given
@@ -49,12 +53,15 @@ export async function loadJob(
   const file = location === undefined ? undefined : await readSpecFile(location, options)
   const written = file ? file.data : plainSpec(input)
   const amended = isPlainObject(written) ? amend(written) : written
-  const locate = (error: unknown): unknown => {
+  const environment = new Environment(env)
+  const placed = (error: unknown): unknown => {
     if (!(error instanceof LakemergeError)) return error
     return withBetterHint(error, file && !isAboutAmendment(error, written, amended) ? file.locate(error) : error)
   }
+  const locate = (error: unknown): unknown =>
+    environment.isUsed ? environment.hideIn(toLakemergeError(placed(error)), location) : placed(error)
   try {
-    const filled = fillVariables(amended, variablesOf(options))
+    const filled = fillVariables(amended, variablesOf(options), environment)
     const folder = location === undefined ? undefined : parentOf(location)
     const { settings, ...parsed } = parseSpec(filled, (path) => locationOfPath(path, folder))
     const spec = parsed.source.changes
@@ -68,7 +75,7 @@ export async function loadJob(
     }
     const storage = { ...settings.storage, ...options.storage }
     return {
-      run: startRun(options, settings),
+      run: startRun(options, settings, environment),
       spec,
       storage,
       engine: remoteEngine(engine ?? settings.engine, spec),

@@ -20,7 +20,7 @@ export async function withScdTable<T>(
   input: SpecInput,
   options: RunOptions,
   work: (run: Run, snapshot: Snapshot, scd: ScdSpec) => Promise<T>,
-  { amend = (spec) => spec }: Loading = {},
+  { amend = (spec) => spec, env }: Loading = {},
 ): Promise<T> {
   const found = typeof input === 'string' || input instanceof URL ? await tableAt(String(input), options) : undefined
   if (found !== undefined && 'target' in amend({})) {
@@ -37,7 +37,7 @@ export async function withScdTable<T>(
       const message = `This needs a spec with scd1, scd2 or scd3, and the spec has ${operation.kind}.`
       throw specError([operation.kind], message, "Write an SCD spec that names the table's keys and columns.")
     },
-    { local: true, amend: (spec) => withoutBatch(amend(spec)) },
+    { local: true, env, amend: (spec) => withoutBatch(amend(spec)) },
   )
 }
 

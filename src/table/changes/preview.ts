@@ -15,6 +15,7 @@ import { splitMoves } from '../write/copy-on-write.js'
 import { readEdit, readImages, readUpdated } from '../write/group-edit.js'
 import { partitionsOf } from '../write/partition-rows.js'
 import { checkAppendOnly, countDropped, type WriterOptions } from '../write/writer.js'
+import type { KeySample } from './key-sample.js'
 import type { FileChanges, RowChanges } from './row-changes.js'
 
 type Row = Record<string, unknown>
@@ -70,6 +71,7 @@ export async function previewChanges(
   tx: Transaction,
   changes: RowChanges,
   options: WriterOptions,
+  byKey?: KeySample,
 ): Promise<Omit<PlanPreview, 'operation' | 'inserted' | 'updated' | 'deleted'>> {
   const { run, table, snapshot } = tx
   checkObligations(table)
@@ -81,14 +83,14 @@ export async function previewChanges(
     const rows = rules.insert(batch, { isMove })
     inspect?.(rows)
     partitionsOf(table, rows)
-    if (!isMove) samples.add('inserted', rows)
+    if (!isMove) for (const each of [samples, byKey]) each?.add('inserted', rows)
   }
   checkAppendOnly(table, changes, options)
-  for (const file of changes.editedFiles) await previewFile(tx, file, rules, samples)
+  for (const file of changes.editedFiles) await previewFile(tx, file, rules, samples, byKey)
   await countDropped(run, table, changes)
   if (snapshot !== undefined && !isMove) {
     for await (const { batch } of scanFiles(run, snapshot, changes.droppedFiles, snapshot.fields)) {
-      samples.add('deleted', batch)
+      for (const each of [samples, byKey]) each?.add('deleted', batch)
       if (!samples.wants('deleted')) break
     }
   }
@@ -114,11 +116,13 @@ async function previewFile(
   changes: FileChanges,
   rules: RowRules,
   samples: Samples,
+  byKey: KeySample | undefined,
 ): Promise<void> {
   const file = await TableFile.open(run, table, changes.file)
   for (let group = 0; group < file.rowGroups.length; group++) {
     checkAborted(run)
     const edit = await readEdit(file, group, changes, rules)
+    await byKey?.addEdit(file, edit)
     const { moving } = splitMoves(file, edit)
     if (moving.updates.length > 0) partitionsOf(table, await readUpdated(file, moving, table.partitionFields))
     if ((edit.updates.length > 0 && samples.wants('before')) || (edit.deleted.length > 0 && samples.wants('deleted'))) {
