@@ -23,8 +23,8 @@ const SHORTEST_HIDDEN = 4
 
 export class Environment {
   readonly #values: EnvironmentValues
-  /** The reference for each text that must not show. */
-  readonly #references = new Map<string, string>()
+  /** By each text that must not show. */
+  readonly #references = new Map<string, { name: string; isSecret: boolean }>()
 
   constructor(values: EnvironmentValues = process.env) {
     this.#values = values
@@ -51,17 +51,21 @@ export class Environment {
     const text = isPassword ? encodeURIComponent(value) : value
     const password = isDatabase ? withPasswordApart([value]).password : undefined
     for (const form of [value, text, password ?? ''])
-      if (form.length >= SHORTEST_HIDDEN) this.#references.set(form, `\${env:${name}}`)
+      if (form.length >= SHORTEST_HIDDEN)
+        this.#references.set(form, { name, isSecret: isSecret || isPassword || holdsCredentials(path) })
     return text
   }
 
   hide(text: string): string {
     if (!this.isUsed) return text
-    const forms = [...this.#references.keys()].sort((a, b) => b.length - a.length)
-    const escaped = forms.map((form) => form.replace(/[$()*+.?[\\\]^{|}]/g, '\\$&'))
-    // Not within a word: with STAGE=prod, "products" stays as it is.
-    const pattern = new RegExp(escaped.map((each) => `(?<![a-z](?=[a-z]))${each}(?!(?<=[a-z])[a-z])`).join('|'), 'g')
-    return text.replace(pattern, (form) => this.#references.get(form) ?? form)
+    const patterns = [...this.#references]
+      .sort(([a], [b]) => b.length - a.length)
+      .map(([form, { isSecret }]) => {
+        const literal = form.replace(/[$()*+.?[\\\]^{|}]/g, '\\$&')
+        // Not within a word: with STAGE=prod, "products" stays as it is.
+        return isSecret ? literal : `(?<![a-z](?=[a-z]))${literal}(?!(?<=[a-z])[a-z])`
+      })
+    return text.replace(new RegExp(patterns.join('|'), 'g'), (form) => `\${env:${this.#references.get(form)?.name}}`)
   }
 
   /** `specFile` stays as it is, so that the error still leads to its line. */

@@ -10,16 +10,12 @@ import { shortPath } from './output/error.js'
 export async function withPathHint(error: LakemergeError): Promise<LakemergeError> {
   const { code, file, hint } = error
   if ((code !== 'FILE_NOT_FOUND' && code !== 'TABLE_NOT_FOUND') || file === undefined || !isAbsolute(file)) return error
-  if (code === 'TABLE_NOT_FOUND' && /\.ya?ml$/i.test(file)) {
-    return amendedError(error, {
-      hint: 'This command takes a table, and not a spec. Give the path of the spec\'s "target".',
-    })
-  }
   if (code === 'FILE_NOT_FOUND' && existsSync(join(file, '_delta_log'))) {
     return amendedError(error, { hint: 'This is a table. Give the path of the spec that loads it.' })
   }
   const entries = await readdir(dirname(file), { withFileTypes: true }).catch(() => [])
-  const names = entries.filter((entry) => entry.isDirectory() === (code === 'TABLE_NOT_FOUND')).map(({ name }) => name)
+  const wantsFolder = code === 'TABLE_NOT_FOUND' && !/\.ya?ml$/i.test(file)
+  const names = entries.filter((entry) => entry.isDirectory() === wantsFolder).map(({ name }) => name)
   const name = basename(file)
   // Names that differ in digits alone are other days or parts, and no misspelling.
   const others = names.filter((other) => other.replace(/\d/g, '') !== name.replace(/\d/g, ''))

@@ -79,7 +79,10 @@ export function newProgram(terminal: Terminal, wantsJson: boolean): Command {
       writeErr: (text) => void (wantsJson || terminal.note(printableLines(text.trimEnd()))),
       getOutHelpWidth: () => terminal.width,
     })
-    .addHelpText('after', '\nExample:\n  lakemerge init customers.csv\n  lakemerge run customers.yaml')
+    .addHelpText(
+      'after',
+      '\nA <table> may also be given by a spec that loads it.\n\nExample:\n  lakemerge init customers.csv\n  lakemerge run customers.yaml',
+    )
   for (const add of COMMANDS) add(program, terminal)
   return program
 }

@@ -25,6 +25,8 @@ import type { Terminal } from './terminal.js'
 type Override = (typeof COMMIT_KEYS | typeof WRITE_KEYS)[number] | 'description' | 'effectiveAt'
 type Part = Record<string, unknown>
 
+const SCD_KINDS = ['scd1', 'scd2', 'scd3']
+
 export interface SpecFlags extends SharedFlags, Partial<Readonly<Record<Exclude<Override, 'strict'>, unknown>>> {
   readonly source?: readonly string[]
   readonly sourceOption?: Readonly<Record<string, string>>
@@ -76,8 +78,14 @@ export function jobOptionsOf(flags: SpecFlags, terminal: Terminal): JobOptions {
   return { ...runOptionsOf(flags, terminal), engine: flags.engine }
 }
 
-export function loadingOf(flags: SpecFlags): Loading {
-  return { amend: (spec) => amended(spec, flags) }
+/** Flags that several specs share leave `--effective-at` to those that can take it. */
+export function loadingOf(flags: SpecFlags, { env }: Terminal, { isShared = false } = {}): Loading {
+  const isLeftOut = (spec: Part): boolean => isShared && !SCD_KINDS.some((kind) => kind in spec)
+  return { env, amend: (spec) => amended(spec, isLeftOut(spec) ? { ...flags, effectiveAt: undefined } : flags) }
+}
+
+export function flagOf(key: string): string {
+  return `--${key.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`
 }
 
 function amended(spec: Part, flags: SpecFlags): Part {
@@ -102,7 +110,7 @@ function amended(spec: Part, flags: SpecFlags): Part {
   }
   override('options', pick(flags, COMMIT_KEYS))
   override(sectionFor(spec, pick(flags, WRITE_KEYS), ['write']), pick(flags, WRITE_KEYS))
-  override(sectionFor(spec, pick(flags, ['effectiveAt']), ['scd1', 'scd2', 'scd3']), pick(flags, ['effectiveAt']))
+  override(sectionFor(spec, pick(flags, ['effectiveAt']), SCD_KINDS), pick(flags, ['effectiveAt']))
   return result
 }
 
@@ -111,8 +119,7 @@ function sectionFor(spec: Part, changes: Part, operations: readonly string[]): s
   const operation = operations.find((name) => name in spec)
   const [key] = Object.keys(changes)
   if (operation !== undefined || key === undefined) return operation ?? operations[0]
-  const flag = `--${key.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`
-  const message = `${flag} applies only to a spec with ${operations.map((name) => `"${name}"`).join(' or ')}.`
+  const message = `${flagOf(key)} applies only to a spec with ${operations.map((name) => `"${name}"`).join(' or ')}.`
   throw new LakemergeError('INVALID_OPTION', message, { hint: 'Leave the option out.' })
 }
 

@@ -18,7 +18,8 @@ export interface Host {
   readonly signal?: AbortSignal
 }
 
-const DEFAULT_WIDTH = 100
+const DEFAULT_WIDTH = 80
+const LEAST_WIDTH = 60
 
 /** Data goes to standard output; progress, notes and errors go to standard error. */
 export class Terminal {
@@ -29,12 +30,15 @@ export class Terminal {
   /** Whether a person reads standard output. */
   readonly isInteractive: boolean
   readonly width: number
+  readonly env: Host['env']
   /** What a run needs to be stopped by a signal, and to show its progress and its warnings. */
   readonly control: Pick<RunOptions, 'signal' | 'onProgress' | 'onWarning'>
   /** Whether the reader of standard output has gone, as `head` does. Further output is dropped. */
   isClosed = false
   /** Set by a command that ran to its end and must still exit with 1. */
   foundFaults = false
+  /** The spec of a project that is at work. Notes name it, since standard error may be read by itself. */
+  subject: string | undefined
 
   readonly #host: Host
   readonly #bar: ProgressBar | undefined
@@ -45,7 +49,8 @@ export class Terminal {
     this.colors = colorsFor(stdout, env)
     this.noteColors = colorsFor(stderr, env)
     this.isInteractive = stdout.isTTY === true
-    this.width = stdout.columns || DEFAULT_WIDTH
+    this.width = Math.max(LEAST_WIDTH, stdout.columns || Number.parseInt(env.COLUMNS ?? '', 10) || DEFAULT_WIDTH)
+    this.env = env
     this.#bar = stderr.isTTY && env.TERM !== 'dumb' ? new ProgressBar(stderr) : undefined
     this.control = {
       signal,
@@ -82,7 +87,7 @@ export class Terminal {
 
   note(text: string): void {
     this.clearProgress()
-    this.#host.stderr.write(`${text}\n`)
+    this.#host.stderr.write(`${this.subject === undefined ? '' : `${printable(this.subject)}: `}${text}\n`)
   }
 
   clearProgress(): void {

@@ -12,7 +12,7 @@ export function executeSpec(input: SpecInput, options: JobOptions, loading?: Loa
 }
 
 export function previewSpec(input: SpecInput, options: JobOptions, loading?: Loading): Promise<Preview> {
-  return withJob(input, options, async (run, _spec, job) => toPreview(run, await previewLoaded(job)), loading)
+  return withJob(input, options, (_run, _spec, job) => previewLoaded(job), loading)
 }
 
 /** The job as a Spark SQL script. */
@@ -34,7 +34,11 @@ export async function executeLoaded(job: LoadedJob): Promise<Result> {
   return executeJob(run, spec)
 }
 
-async function previewLoaded(job: LoadedJob): Promise<Omit<Preview, 'warnings'>> {
+export async function previewLoaded(job: LoadedJob): Promise<Preview> {
+  return toPreview(job.run, await previewOutcome(job))
+}
+
+async function previewOutcome(job: LoadedJob): Promise<Omit<Preview, 'warnings'>> {
   const { run, spec, engine } = job
   if (spec.stream) return (await import('./stream.js')).previewStream(job)
   if (engine !== undefined) return (await import('../../spark/job.js')).previewOnSpark(run, spec, engine)

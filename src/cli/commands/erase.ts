@@ -2,9 +2,8 @@ import type { Command } from 'commander'
 import { counted, printable } from '../../../dsl/printable.js'
 import { pick } from '../../api/arguments.js'
 import type { EraseOptions, EraseResult } from '../../api/table/scd-upkeep-options.js'
-import { locationOfPath } from '../../storage/location.js'
 import { addCommand, once, pairs, type SharedFlags, withMemoryLimit, withTimeZone } from '../flags.js'
-import { runOptionsOf } from '../spec-flags.js'
+import { withTable } from '../table-argument.js'
 import type { Terminal } from '../terminal.js'
 
 const KEYS = ['purge', 'dryRun', 'userMetadata'] as const
@@ -15,14 +14,15 @@ export function addErase(program: Command, terminal: Terminal): void {
   const example = 'erase tables/customers --where "id = 7" --purge --dry-run'
   withMemoryLimit(withTimeZone(addCommand(program, 'erase <table>', 'remove keys for good', example)))
     .requiredOption('--where <condition>', 'erase each key that has a row for which this holds', once)
-    .option('--var <name=value>', 'a value for :name (repeatable)', pairs)
+    .option('--var <name=value>', 'a value for :name, or for ${name} in a spec (repeatable)', pairs)
     .option('--purge', 'also remove every earlier version of the table now, which ends time travel')
     .option('--dry-run', 'say what would go, and change nothing')
     .option('--user-metadata <text>', "a note for the table's history")
     .action(async (table: string, flags: EraseFlags) => {
       const { erase } = await import('../../api/table/scd-upkeep.js')
-      const options = { ...runOptionsOf(flags, terminal), ...pick(flags, KEYS), condition: flags.where }
-      const result = await erase(locationOfPath(table), undefined, options)
+      const result = await withTable(table, flags, terminal, (location, options) =>
+        erase(location, undefined, { ...options, ...pick(flags, KEYS), condition: flags.where }),
+      )
       await (flags.json ? terminal.json(result) : terminal.print(...eraseLines(result)))
     })
 }

@@ -1,9 +1,8 @@
 import type { Command } from 'commander'
 import { pick } from '../../api/arguments.js'
-import { locationOfPath } from '../../storage/location.js'
 import { addCommand, once, pairs, type SharedFlags, withMemoryLimit, withTimeZone } from '../flags.js'
 import { optimizeText } from '../output/result.js'
-import { runOptionsOf } from '../spec-flags.js'
+import { withTable } from '../table-argument.js'
 import type { Terminal } from '../terminal.js'
 
 const KEYS = ['where', 'targetFileSize', 'userMetadata'] as const
@@ -20,18 +19,16 @@ export function addOptimize(program: Command, terminal: Terminal): void {
     example,
   )
     .option('--where <condition>', 'only the partitions for which this holds', once)
-    .option('--var <name=value>', 'a value for :name in the condition (repeatable)', pairs)
+    .option('--var <name=value>', 'a value for :name, or for ${name} in a spec (repeatable)', pairs)
     .option('--target-file-size <size>', "the size to aim at (default: the table's delta.targetFileSize, or 128MiB)")
     .option('--z-order-by <columns>', 'order the rows by these columns, separated by commas', once)
     .option('--user-metadata <text>', "a note for the table's history")
   withMemoryLimit(withTimeZone(command)).action(async (table: string, flags: OptimizeFlags) => {
     const { optimize } = await import('../../api/table/table-operations.js')
     const zOrderBy = flags.zOrderBy?.split(',').map((name) => name.trim())
-    const result = await optimize(locationOfPath(table), {
-      ...runOptionsOf(flags, terminal),
-      ...pick(flags, KEYS),
-      zOrderBy,
-    })
+    const result = await withTable(table, flags, terminal, (location, options) =>
+      optimize(location, { ...options, ...pick(flags, KEYS), zOrderBy }),
+    )
     await (flags.json ? terminal.json(result) : terminal.print(optimizeText(result)))
   })
 }

@@ -14,7 +14,11 @@ export function addRebuild(program: Command, terminal: Terminal): void {
     .option('--user-metadata <text>', "a note for the table's history")
     .action(async (spec: string, { dryRun, userMetadata, ...flags }: RebuildFlags) => {
       const { rebuild } = await import('../../api/table/scd-upkeep.js')
-      const result = await rebuild(spec, { ...runOptionsOf(flags, terminal), dryRun, userMetadata }, loadingOf(flags))
+      const result = await rebuild(
+        spec,
+        { ...runOptionsOf(flags, terminal), dryRun, userMetadata },
+        loadingOf(flags, terminal),
+      )
       const lines = dryRun ? dryRunLines : resultLines
       await (flags.json ? terminal.json(result) : terminal.print(...lines(result, terminal.colors)))
     })

@@ -1,10 +1,9 @@
 import { type Command, Option } from 'commander'
 import { pick } from '../../api/arguments.js'
 import type { RetractOptions } from '../../api/table/scd-upkeep-options.js'
-import { locationOfPath } from '../../storage/location.js'
 import { addCommand, once, pairs, type SharedFlags, withMemoryLimit, withTimeZone } from '../flags.js'
 import { dryRunLines, resultLines } from '../output/result.js'
-import { runOptionsOf } from '../spec-flags.js'
+import { withTable } from '../table-argument.js'
 import type { Terminal } from '../terminal.js'
 
 const KEYS = ['snapshot', 'scope', 'sequence', 'dryRun', 'userMetadata'] as const
@@ -21,15 +20,16 @@ export function addRetract(program: Command, terminal: Terminal): void {
     .option('--scope <condition>', 'its scope, if several snapshots have that moment', once)
     .option('--where <condition>', 'with --sequence: an event of each key that has a row for which this holds', once)
     .option('--sequence <value>', "the event's sequence (repeat it for each column that breaks ties)", more)
-    .option('--var <name=value>', 'a value for :name (repeatable)', pairs)
+    .option('--var <name=value>', 'a value for :name, or for ${name} in a spec (repeatable)', pairs)
     .option('--dry-run', 'count what would change, and change nothing')
     .option('--user-metadata <text>', "a note for the table's history")
     .action(async (table: string, flags: RetractFlags, command: Command) => {
       if (flags.snapshot === undefined && (flags.where === undefined || flags.sequence === undefined))
         command.error('error: retract needs --snapshot, or --where and --sequence')
       const { retract } = await import('../../api/table/scd-upkeep.js')
-      const options = { ...runOptionsOf(flags, terminal), ...pick(flags, KEYS), condition: flags.where }
-      const result = await retract(locationOfPath(table), undefined, options)
+      const result = await withTable(table, flags, terminal, (location, options) =>
+        retract(location, undefined, { ...options, ...pick(flags, KEYS), condition: flags.where }),
+      )
       const lines = flags.dryRun ? dryRunLines : resultLines
       await (flags.json ? terminal.json(result) : terminal.print(...lines(result, terminal.colors)))
     })

@@ -3,7 +3,7 @@ import { pick } from '../../api/arguments.js'
 import type { ReadOptions } from '../../api/options.js'
 import { addCommand, nameList, once, pairs, type SharedFlags, wholeNumber, withTimeZone } from '../flags.js'
 import { isTable, ROWS_IN_A_TABLE, type RowFlags, withRowFormat } from '../row-flags.js'
-import { runOptionsOf } from '../spec-flags.js'
+import { withTable } from '../table-argument.js'
 import type { Terminal } from '../terminal.js'
 
 const FEED_KEYS = [
@@ -32,7 +32,7 @@ export function addShow(program: Command, terminal: Terminal): void {
   const bound = (flags: string, help: string): Option => new Option(flags, help).implies({ readChangeFeed: true })
   withRowFormat(withTimeZone(addCommand(program, 'show <table>', "print a table's rows", example)), terminal)
     .option('--where <condition>', 'only the rows for which this holds', once)
-    .option('--var <name=value>', 'a value for :name in the condition (repeatable)', pairs)
+    .option('--var <name=value>', 'a value for :name, or for ${name} in a spec (repeatable)', pairs)
     .option('--columns <names>', 'only these columns, separated by commas', nameList)
     .option('--limit <count>', `at most this many rows (default: ${ROWS_IN_A_TABLE} as a table, else all)`, wholeNumber)
     .optionsGroup('Versions of an SCD2 table:')
@@ -65,7 +65,9 @@ export function addShow(program: Command, terminal: Terminal): void {
       ])
       // One row more than is shown tells whether the table was cut.
       const limit = flags.limit ?? (isTable(flags) ? ROWS_IN_A_TABLE + 1 : undefined)
-      const rows = await openRows(table, { ...runOptionsOf(flags, terminal), ...pick(flags, READ_KEYS), limit })
-      await printRows(rows, flags, terminal, flags.limit)
+      await withTable(table, flags, terminal, async (location, options) => {
+        const rows = await openRows(location, { ...options, ...pick(flags, READ_KEYS), limit })
+        await printRows(rows, flags, terminal, flags.limit)
+      })
     })
 }

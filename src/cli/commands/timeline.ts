@@ -32,6 +32,6 @@ async function printTimeline(spec: string, key: string[], flags: SpecFlags, term
       if (flags.json) await terminal.json(timelineJson(history))
       else await terminal.print(...timelineLines(history, run.timeZone, terminal))
     },
-    loadingOf(flags),
+    loadingOf(flags, terminal),
   )
 }

@@ -42,6 +42,11 @@ export function checkLines(result: CheckResult, colors: Colors): string[] {
   return [`${colors.red('Faults')} in ${table}.`, ...sections, ...ledger]
 }
 
+/** For one line of a summary. */
+export function checkDetails({ ok, keys }: CheckResult): string {
+  return `${ok ? 'no faults' : 'faults'} in ${counted(keys, 'key')}`
+}
+
 function keyText(key: Readonly<Record<string, unknown>>): string {
   const parts = Object.entries(key).map(([name, value]) => `${name} = ${jsonText(value)}`)
   return printable(parts.join(', '))

@@ -19,17 +19,9 @@ export function warningText({ code, message, hint }: Warning, { yellow, bold, cy
   return `${yellow(bold(`warning ${code}:`))} ${printableLines(message)}\n${cyan('hint:')} ${printableLines(hint)}`
 }
 
-export function errorJson({
-  code,
-  message,
-  hint,
-  file,
-  line,
-  character,
-  column,
-  key,
-  excerpt,
-}: LakemergeError): object {
+export function errorJson({ code, message, hint, file, line, character, column, key, excerpt }: LakemergeError): {
+  error: object
+} {
   return { error: { code, message, hint, file, line, character, column, key, excerpt } }
 }
 

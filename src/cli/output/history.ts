@@ -1,8 +1,11 @@
 /** A table's commits as a grid, with a bar for each load, so that the odd one stands out. */
+import { printable } from '../../../dsl/printable.js'
 import { baseName } from '../../storage/location.js'
 import type { Commit } from '../../table/read/describe.js'
-import type { Colors } from '../terminal.js'
-import { type GridCell, gridLines } from './grid.js'
+import type { Colors, Terminal } from '../terminal.js'
+import { fits, type GridCell, gridLines } from './grid.js'
+import { ageText } from './time.js'
+import { wrapped } from './width.js'
 
 /** The metrics that tell at a glance what a commit did. `--json` has them all. */
 const ROW_METRICS: readonly (readonly [label: string, ...metrics: string[]])[] = [
@@ -16,20 +19,42 @@ const BAR_SIGNS = ['+', '~', '-']
 
 /** The columns that are left out if no commit has anything for them. */
 const OF_LOADS = ['keys', 'changes', 'source', 'effectiveAt']
+/** What goes below a commit's line on a narrow screen. */
+const DETAILS = Object.entries({
+  timestamp: '',
+  rows: 'rows: ',
+  keys: 'keys: ',
+  source: 'from ',
+  effectiveAt: 'as of ',
+  engine: 'by ',
+  userMetadata: 'note: ',
+})
+const INDENT = ' '.repeat('version  '.length)
 
-export function historyLines(commits: readonly Commit[], colors: Colors): string[] {
+export function historyLines(commits: readonly Commit[], { colors, isInteractive, width }: Terminal): string[] {
   // The first load is mostly far larger than any later one, and would flatten them all.
   const scale = commits.reduce((most, each) => (each.version === 0 ? most : Math.max(most, sum(changesOf(each)))), 1)
   const rows = commits.map((commit) => cellsOf(commit, barOf(changesOf(commit), scale), colors))
-  const names = ['version', 'timestamp', 'operation', 'rows', ...OF_LOADS, 'engine', 'userMetadata'].filter(
-    (name) => !OF_LOADS.includes(name) || rows.some((row) => row[name].text !== ''),
-  )
-  const headings = names.map((name) => ({ name, alignRight: name === 'version' }))
-  return gridLines(
-    headings,
-    rows.map((row) => names.map((name) => row[name])),
-    colors,
-  )
+  const grid = (all: readonly string[], most?: number): string[] => {
+    const names = all.filter((name) => !OF_LOADS.includes(name) || rows.some((row) => row[name].text !== ''))
+    const headings = names.map((name) => ({ name, alignRight: name === 'version' }))
+    return gridLines(
+      headings,
+      rows.map((row) => names.map((name) => row[name])),
+      colors,
+      most,
+    )
+  }
+  // Scripts read the output of a pipe, which therefore stays a line for each commit, and the same whenever it is made.
+  const age = isInteractive ? ['age'] : []
+  const whole = grid(['version', 'timestamp', ...age, 'operation', 'rows', ...OF_LOADS, 'engine', 'userMetadata'])
+  if (!isInteractive || fits(whole, width)) return whole
+  const [header, rule, ...firsts] = grid(['version', 'age', 'operation', 'changes'], width)
+  const details = (row: Record<string, GridCell>): string[] => {
+    const parts = DETAILS.flatMap(([name, label]) => (row[name].text ? printable(label + row[name].text) : []))
+    return wrapped(parts, '; ', width - INDENT.length).map((line) => INDENT + colors.dim(line))
+  }
+  return [header, rule, ...firsts.flatMap((line, i) => [line, ...details(rows[i])])]
 }
 
 function cellsOf(commit: Commit, bar: string, { green, yellow, red }: Colors): Record<string, GridCell> {
@@ -43,6 +68,7 @@ function cellsOf(commit: Commit, bar: string, { green, yellow, red }: Colors): R
   return {
     version: { text: String(version) },
     timestamp: { text: timestamp },
+    age: { text: ageText(timestamp) },
     operation: { text: [operation ?? '', ...details.map((detail) => `(${detail})`)].join(' ') },
     rows: { text: countsText([...rows, ['quarantined', load?.quarantinedRows ?? 0]]) },
     keys: { text: countsText(Object.entries(load?.keys ?? {})) },

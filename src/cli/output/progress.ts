@@ -1,6 +1,7 @@
 import { counted } from '../../../dsl/printable.js'
 import type { Progress } from '../../run/run.js'
 import type { OutputStream } from '../terminal.js'
+import { roughDurationText } from './time.js'
 
 /** Work that ends sooner than this shows no bar. */
 const QUIET_MS = 500
@@ -86,12 +87,7 @@ function describe({ progress, since, passSince }: Work, now: number): string {
     isUnderWay(share) && '█'.repeat(Math.round(share * BAR_WIDTH)).padEnd(BAR_WIDTH, '░'),
     rows > 0 && counted(rows, 'row'),
     totalFiles > 1 ? `${files} of ${counted(totalFiles, 'file')}` : files > 0 && counted(files, 'file'),
-    left > 0 ? `${duration(left)} left` : now > since && `${duration(now - since)} so far`,
+    left > 0 ? `${roughDurationText(left)} left` : now > since && `${roughDurationText(now - since)} so far`,
   ]
   return parts.filter(Boolean).join('  ')
-}
-
-function duration(milliseconds: number): string {
-  const seconds = Math.ceil(milliseconds / 1000)
-  return seconds < 120 ? `${seconds} s` : `${Math.round(seconds / 60)} min`
 }

@@ -10,6 +10,26 @@ export function resultLines(result: Result, colors: Colors): string[] {
   return [summary, ...(result.committed ? keyLines(result, colors) : []), ...lossLines(result, colors)]
 }
 
+export function hasChanges({ inserted, updated, deleted }: RowCounts): boolean {
+  return inserted + updated + deleted > 0
+}
+
+/** For one line of a summary. */
+export function resultDetails(result: RowCounts & LoadCounts & Pick<Result, 'warnings'>): string {
+  const { inserted, updated, deleted, keys, quarantinedRows = 0, warnings } = result
+  const changes = keys && hasChanges(result) ? { ...keys } : { inserted, updated, deleted }
+  const parts = Object.entries(changes)
+    .filter(([, count]) => count > 0)
+    .map(
+      ([verb, count], i) => `${i === 0 ? counted(count, keys ? 'key' : 'row') : count.toLocaleString('en-US')} ${verb}`,
+    )
+  return [
+    parts.join(', ') || (hasChanges(result) ? 'rows changed' : 'no change'),
+    ...(quarantinedRows > 0 ? [`${quarantinedRows.toLocaleString('en-US')} quarantined`] : []),
+    ...(warnings.length > 0 ? [counted(warnings.length, 'warning')] : []),
+  ].join(', ')
+}
+
 export function dryRunLines(result: Result, colors: Colors): string[] {
   return [`Would change version ${result.version}: ${countsText(result, colors)}.`, ...keyLines(result, colors)]
 }

@@ -5,47 +5,55 @@ import { join } from 'node:path'
 import { printable, printableJson } from '../../../dsl/printable.js'
 import { type DataType, type Field, isNumeric, type Value } from '../../../dsl/types.js'
 import type { Rows } from '../../api/table/reading.js'
-import type { Batch } from '../../columns/batch.js'
-import { formatValue } from '../../columns/cast/text.js'
 import { jsonObject, jsonValue } from '../../columns/convert/json.js'
-import { valueReader } from '../../columns/values.js'
 import { writeParquet } from '../../parquet/write/writer.js'
 import type { Colors } from '../terminal.js'
-import { type GridCell, gridLines, type Heading } from './grid.js'
+import { fits, type GridCell, gridLines, type Heading } from './grid.js'
+import { valueRows, valueText } from './values.js'
 
 const ROWS_IN_A_CHUNK = 2048
-
-function* valueRows({ columns, length }: Batch): Iterable<Value[]> {
-  const readers = columns.map(valueReader)
-  for (let row = 0; row < length; row++) yield readers.map((read) => read(row))
-}
 
 function headingsOf(fields: readonly Field[]): Heading[] {
   return fields.map(({ name, type }) => ({ name, alignRight: isNumeric(type) }))
 }
 
-function cellOf(value: Value, type: DataType, timeZone: string, colors: Colors): GridCell {
-  if (value === null) return { text: 'NULL', paint: colors.dim }
-  return {
-    text: value instanceof Uint8Array ? `0x${Buffer.from(value).toString('hex')}` : formatValue(value, type, timeZone),
-  }
-}
-
-/** The first `most` rows, aligned, and whether there are more. */
+/** The first `most` rows, aligned, and whether there are more. A screen of some `width` gets the columns that fit. */
 export async function tableLines(
   rows: Rows,
   most: number,
   colors: Colors,
-): Promise<{ lines: string[]; isCut: boolean }> {
+  width: number = Infinity,
+): Promise<{ lines: string[]; isCut: boolean; columnsShown: number }> {
+  const headings = headingsOf(rows.fields)
+  const found = await firstCells(rows, most + 1, colors)
+  const cells = found.slice(0, most)
+  const grid = (count: number): string[] =>
+    gridLines(
+      headings.slice(0, count),
+      cells.map((row) => row.slice(0, count)),
+      colors,
+      width,
+    )
+  // A column takes three characters at the least.
+  let columnsShown = Math.min(headings.length, Math.ceil(width / 3))
+  let lines = grid(columnsShown)
+  while (columnsShown > 1 && !fits(lines, width)) lines = grid(--columnsShown)
+  return { lines, isCut: found.length > most, columnsShown }
+}
+
+async function firstCells(rows: Rows, count: number, { dim }: Colors): Promise<GridCell[][]> {
   const { fields, run } = rows
   const cells: GridCell[][] = []
   for await (const batch of rows.batches()) {
     for (const row of valueRows(batch)) {
-      if (cells.length === most) return { lines: gridLines(headingsOf(fields), cells, colors), isCut: true }
-      cells.push(row.map((value, i) => cellOf(value, fields[i].type, run.timeZone, colors)))
+      const texts = row.map((value, i) => ({
+        text: valueText(value, fields[i].type, run.timeZone),
+        paint: value === null ? dim : undefined,
+      }))
+      if (cells.push(texts) === count) return cells
     }
   }
-  return { lines: gridLines(headingsOf(fields), cells, colors), isCut: false }
+  return cells
 }
 
 async function* chunks(rows: Rows, textOf: (row: Value[]) => string): AsyncIterable<string> {
