@@ -84,6 +84,14 @@ export function loadingOf(flags: SpecFlags, { env }: Terminal, { isShared = fals
   return { env, amend: (spec) => amended(spec, isLeftOut(spec) ? { ...flags, effectiveAt: undefined } : flags) }
 }
 
+/** For run and plan of one spec. */
+export async function jobLoadingOf(flags: SpecFlags, terminal: Terminal): Promise<Loading> {
+  const [path, other] = flags.source ?? []
+  const loading = loadingOf(flags, terminal)
+  if (path === undefined || other !== undefined || 'watch' in flags || isDatabaseUrl(path)) return loading
+  return (await import('./one-export.js')).withOneExport(loading, path)
+}
+
 export function flagOf(key: string): string {
   return `--${key.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`
 }

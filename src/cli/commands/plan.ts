@@ -7,7 +7,7 @@ import { addCommand } from '../flags.js'
 import { hasChanges, resultDetails } from '../output/result.js'
 import { projectOf } from '../project/arguments.js'
 import type { Member } from '../project/order.js'
-import { jobOptionsOf, loadingOf, runOptionsOf, type SpecFlags, withJobFlags } from '../spec-flags.js'
+import { jobLoadingOf, jobOptionsOf, loadingOf, runOptionsOf, type SpecFlags, withJobFlags } from '../spec-flags.js'
 import type { Terminal } from '../terminal.js'
 
 export function addPlan(program: Command, terminal: Terminal): void {
@@ -19,7 +19,7 @@ export function addPlan(program: Command, terminal: Terminal): void {
       const specs = await projectOf(paths, command, terminal)
       if (specs !== undefined) return planProject(specs, flags, terminal)
       if (flags.sql) return printSql(paths[0], flags, terminal)
-      const preview = await planSpec(paths[0], flags, terminal, loadingOf(flags, terminal))
+      const preview = await planSpec(paths[0], flags, terminal, await jobLoadingOf(flags, terminal))
       if (flags.json) await terminal.json(preview)
     },
   )

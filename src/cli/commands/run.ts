@@ -5,7 +5,7 @@ import type { BatchResult } from '../../api/stream-spec.js'
 import { addCommand } from '../flags.js'
 import { resultDetails, resultLines, unchangedText } from '../output/result.js'
 import { projectOf } from '../project/arguments.js'
-import { jobOptionsOf, loadingOf, type SpecFlags, withJobFlags } from '../spec-flags.js'
+import { jobLoadingOf, jobOptionsOf, loadingOf, type SpecFlags, withJobFlags } from '../spec-flags.js'
 import type { Terminal } from '../terminal.js'
 
 type Flags = SpecFlags & { readonly watch?: boolean }
@@ -17,11 +17,11 @@ export function addRun(program: Command, terminal: Terminal): void {
   withJobFlags(command.option('--watch', 'keep taking what is new, until interrupted (streams only)')).action(
     async (paths: string[], flags: Flags) => {
       const specs = await projectOf(paths, command, terminal)
-      const loading = loadingOf(flags, terminal, { isShared: specs !== undefined })
       if (specs === undefined) {
-        const result = await runSpec(paths[0], flags, terminal, loading)
+        const result = await runSpec(paths[0], flags, terminal, await jobLoadingOf(flags, terminal))
         return flags.json && result ? terminal.json(result) : undefined
       }
+      const loading = loadingOf(flags, terminal, { isShared: true })
       await (await import('../project/project.js')).runProject(specs, flags, terminal, {
         async work({ location }) {
           const result = (await runSpec(location, flags, terminal, loading)) as Result

@@ -3,47 +3,80 @@ import { type Field, isIntegral, isTemporal } from '../../../dsl/types.js'
 import { type Batch, columnNamed } from '../../columns/batch.js'
 import { firstNull } from '../../columns/column.js'
 import { KeyIndex } from '../../columns/keys/key-index.js'
+import { valuesOf } from '../../columns/values.js'
+import { soundsLike } from './column-names.js'
 
 export interface Proposal {
   /** Empty if no column or pair of columns tells the rows apart. */
   readonly keys: readonly string[]
   readonly sequenceBy?: string
+  /** The tracked columns of the sample. The spec does not list them, so that it tracks later ones too. */
   readonly track: readonly string[]
+  /** They say nothing of a row, and differ in each file: row numbers, and the date of the export. */
+  readonly except: readonly string[]
+  readonly trackExcept: readonly string[]
 }
 
-const KEY_WORDS = /(^| )(id|key|code|sku|symbol|uuid|guid|number|no|nr)$/
-/** These identify a place or a single change, and not an entity. */
-const NOT_KEY_WORDS = /zip|postal|post ?code|phone|^(event|change|batch|log|row) /
-/** Not `created` or `birth date`: a sequence must move when the row changes. */
-const SEQUENCE_WORDS = /(^| )(updated?|modified|changed?|effective|event|ts|timestamp|as of|valid from)( |$)/
-const COUNTER_WORDS = /(^| )(seq|sequence|version|lsn|revision)( (no|nr|num|number))?$/
+interface Known {
+  readonly keys?: readonly string[]
+  /** The column that orders the rows. */
+  readonly sequence?: string
+  /** `snapshot`: each file is dated, and has all keys. `file`: it is dated. */
+  readonly datedBy?: 'snapshot' | 'file'
+}
+
 const MOST_PAIRED = 8
 
-/** `customerID` and `Customer_Id` are both `customer id`. */
-function wordsOf({ name }: Field): string {
-  return name
-    .replace(/([a-z])([A-Z])/g, '$1 $2')
-    .replace(/[\W_]+/g, ' ')
-    .trim()
-    .toLowerCase()
+export function propose(sample: Batch, known: Known = {}): Proposal {
+  const free = sample.fields.filter(({ name }) => !known.keys?.includes(name) && name !== known.sequence)
+  const isComplete = ({ name }: Field): boolean => firstNull(columnNamed(sample, name)) < 0
+  const numbering = free.filter((field) => isRowNumber(sample, field))
+  // A feed's own order needs no help, and its columns are those of a table.
+  const exportDates = known.sequence ? [] : free.filter((field) => isExportDate(sample, field))
+  const others = free.filter((field) => isComplete(field) && !numbering.includes(field) && !exportDates.includes(field))
+  const changed =
+    others.find((field) => isTemporal(field.type) && soundsLike('changeTime', field)) ??
+    others.find((field) => isIntegral(field.type) && soundsLike('changeCounter', field))
+  const exported = known.datedBy ? undefined : exportDates.find((field) => isTemporal(field.type) && isComplete(field))
+  // A row of a snapshot may have changed later on the day that dates the file, which a strict run would refuse.
+  const sequenceBy = known.sequence ?? (known.datedBy === 'snapshot' ? undefined : (changed ?? exported)?.name)
+  const candidates = others.filter(
+    (field) => field !== changed && (field.type.kind === 'string' || (isIntegral(field.type) && !isMeasure(field))),
+  )
+  const keys = known.keys ?? findKeys(sample, candidates, sequenceBy)
+  const except = [...(known.sequence ? [] : numbering), ...exportDates].map(({ name }) => name)
+  const trackExcept = changed && !known.sequence && changed.name !== sequenceBy ? [changed.name] : []
+  const untracked = [...keys, sequenceBy, ...except, ...trackExcept]
+  const track = sample.fields.map(({ name }) => name).filter((name) => !untracked.includes(name))
+  return { keys, sequenceBy, track, except, trackExcept }
 }
 
-/** `givenSequence` orders the rows, if that is known already. */
-export function propose(sample: Batch, givenKeys?: readonly string[], givenSequence?: string): Proposal {
-  const complete = sample.fields.filter(({ name }) => firstNull(columnNamed(sample, name)) < 0)
-  const others = complete.filter(({ name }) => !givenKeys?.includes(name))
-  const sequenceBy =
-    givenSequence ??
-    (
-      others.find((field) => isTemporal(field.type) && SEQUENCE_WORDS.test(wordsOf(field))) ??
-      others.find((field) => isIntegral(field.type) && COUNTER_WORDS.test(wordsOf(field)))
-    )?.name
-  const candidates = complete.filter(
-    ({ name, type }) => name !== sequenceBy && (isIntegral(type) || type.kind === 'string'),
+function isMeasure(field: Field): boolean {
+  return soundsLike('measure', field) && !soundsLike('key', field)
+}
+
+function isRowNumber(sample: Batch, field: Field): boolean {
+  // Without a header every column is unnamed, and the first is as likely a key as any.
+  if (!isIntegral(field.type) || sample.fields.every(({ name }) => /^_c\d+$/.test(name))) return false
+  const values = valuesOf(columnNamed(sample, field.name))
+  const countsRows = Number(values[0]) <= 1 && values.every((value, row) => Number(value) === Number(values[0]) + row)
+  if (countsRows && soundsLike('anyNumber', field)) return true
+  // Filtering or sorting a data frame leaves its row numbers distinct.
+  return soundsLike('rowNumber', field) && distinct(sample, [field.name]) === sample.length
+}
+
+function isExportDate(sample: Batch, field: Field): boolean {
+  if (soundsLike('exportTime', field)) return true
+  return (
+    isTemporal(field.type) && soundsLike('anyDate', field) && distinct(sample, [field.name]) === 1 && sample.length > 1
   )
-  const keys = givenKeys ?? findKeys(sample, candidates, sequenceBy)
-  const track = sample.fields.map(({ name }) => name).filter((name) => name !== sequenceBy && !keys.includes(name))
-  return { keys, sequenceBy, track }
+}
+
+export function distinct(sample: Batch, names: readonly string[]): number {
+  return new KeyIndex(
+    names.map((name) => columnNamed(sample, name)),
+    sample.length,
+  ).size
 }
 
 /**
@@ -51,16 +84,11 @@ export function propose(sample: Batch, givenKeys?: readonly string[], givenSeque
  * values, since beside a fine sequence any column tells the rows apart.
  */
 function findKeys(sample: Batch, candidates: readonly Field[], sequenceBy: string | undefined): string[] {
-  const distinct = (names: readonly string[]): number =>
-    new KeyIndex(
-      names.map((name) => columnNamed(sample, name)),
-      sample.length,
-    ).size
-  const counts = new Map(candidates.map((field) => [field, distinct([field.name])]))
+  const counts = new Map(candidates.map((field) => [field, distinct(sample, [field.name])]))
   const ranked = candidates.toSorted((a, b) => Number(counts.get(b)) - Number(counts.get(a)))
-  const named = ranked.filter((field) => KEY_WORDS.test(wordsOf(field)) && !NOT_KEY_WORDS.test(wordsOf(field)))
+  const named = ranked.filter((field) => soundsLike('key', field))
   const isUnique = (keys: readonly string[]): boolean =>
-    distinct(sequenceBy === undefined ? keys : [...keys, sequenceBy]) === sample.length
+    distinct(sample, sequenceBy === undefined ? keys : [...keys, sequenceBy]) === sample.length
   const keys = [...choices(named), ...choices(ranked)].find(isUnique) ?? []
   return candidates.map(({ name }) => name).filter((name) => keys.includes(name))
 }

@@ -1,90 +1,64 @@
+/** The YAML that init writes. Its comments are for someone who has not read the manual. */
 import { printable, printableJson } from '../../../dsl/printable.js'
 import { escapeVariables } from '../../../dsl/spec/variables.js'
-import { type Field, typeToSql } from '../../../dsl/types.js'
-import type { Proposal } from './proposal.js'
 
-interface Draft extends Proposal {
-  readonly jsonSchema: string
-  readonly target: string
-  readonly source: string
-  readonly changes?: string
-  /** Columns of a change feed whose types its events do not tell. */
-  readonly undeclared?: readonly string[]
-  readonly sourceOptions: Readonly<Record<string, string>>
-  readonly fields: readonly Field[]
+/** A key of a spec with the comment above it, or a comment alone. */
+export interface Entry {
+  readonly about?: readonly string[]
+  readonly key?: string
+  readonly value?: unknown
+  /** In place of a value. */
+  readonly entries?: readonly Entry[]
 }
 
-/** YAML for any text. JSON's strings are YAML's too. */
-function scalar(text: string): string {
-  const isPlain = /^[A-Za-z_][\w./-]*$/.test(text) && !/^(true|false|null)$/i.test(text)
-  return isPlain ? text : printableJson(JSON.stringify(escapeVariables(text)))
+/** Stands for itself, where text would be quoted and its variables escaped. */
+export class Verbatim {
+  constructor(readonly yaml: string) {}
 }
 
-const list = (names: readonly string[]): string => `[${names.map(scalar).join(', ')}]`
+/** Below this, a share of the keys would refuse a single delete. */
+const FEWEST_ROWS_FOR_A_SHARE = 40
 
-export function specText(draft: Draft): string {
-  const { jsonSchema, target, changes, undeclared = [], fields, keys, sequenceBy, track } = draft
-  const width = fields.reduce((widest, { name }) => Math.max(widest, name.length), 0)
-  return [
-    `# yaml-language-server: $schema=${printable(jsonSchema)}`,
-    'version: 1',
-    '',
-    '# The Delta table, which the first run creates. Paths are relative to this file.',
-    `target: ${scalar(target)}`,
-    '',
-    '# To load another file, give --source FILE. This one has the columns',
-    ...fields.map(
-      ({ name, type }) =>
-        `#   ${printable(`${name.padEnd(width)}  ${undeclared.includes(name) ? '?' : typeToSql(type)}`)}`,
-    ),
-    ...(undeclared.length === 0
-      ? []
-      : [
-          '# The events have no schemas. Before the first run, give the types marked ? in the read option schemaHints.',
-        ]),
-    ...sourceLines(draft),
-    '',
-    '# A warning fails the run, before anything is committed. Its hint names the option that settles it.',
-    'options:',
-    '  strict: true',
-    '',
-    '# scd2 keeps a row for each version of a key, with valid_from, valid_to and is_current.',
-    'scd2:',
-    '  # The columns that identify an entity.',
-    `  keys: ${list(keys)}`,
-    ...(changes !== undefined
-      ? ["  # The feed supplies the sequence and the deletes, and adds the table's new columns."]
-      : sequenceBy === undefined
-        ? [
-            "  # If a column orders a key's changes, name it. Until then, rows date from the run, or from --effective-at.",
-            '  # sequenceBy: updated_at',
-          ]
-        : [
-            "  # The column that orders a key's changes, so that a late row lands where it belongs.",
-            `  sequenceBy: ${scalar(sequenceBy)}`,
-          ]),
-    ...(track.length === 0 || changes !== undefined
-      ? []
-      : [
-          '  # A change of one of these makes a new version. Other columns are corrected in place.',
-          `  track: ${list(track)}`,
-        ]),
-    ...(changes !== undefined
-      ? []
-      : [
-          '  # If each file is a full snapshot, this closes the keys that it lacks, as of the time of the run.',
-          '  # For a file of another day, run with --effective-at.',
-          '  # missing: delete',
-        ]),
-    '',
-  ].join('\n')
+export function specText(jsonSchema: string, entries: readonly Entry[]): string {
+  const sections = entries.map((entry) => linesOf(entry).join('\n'))
+  return `# yaml-language-server: $schema=${printable(jsonSchema)}\nversion: 1\n\n${sections.join('\n\n')}\n`
 }
 
-function sourceLines({ source, changes, sourceOptions }: Draft): string[] {
-  const options = Object.entries(sourceOptions).map(([name, value]) => `    ${scalar(name)}: ${scalar(value)}`)
-  const details = [
-    ...(changes ? [`  changes: ${changes}`] : []),
-    ...(options.length > 0 ? ['  options:', ...options] : []),
-  ]
-  return details.length === 0 ? [`source: ${scalar(source)}`] : ['source:', `  path: ${scalar(source)}`, ...details]
+export function guardsFor(rows: number, more: readonly Entry[] = []): Entry {
+  return {
+    key: 'options',
+    entries: [
+      {
+        about: ['A warning fails the run, before anything is committed. Its hint names the option that settles it.'],
+        key: 'strict',
+        value: true,
+      },
+      {
+        about: ['A run that would remove more keys than this is refused, as one of a file that was cut short would.'],
+        key: 'maxDeletes',
+        value: rows < FEWEST_ROWS_FOR_A_SHARE ? 10 : new Verbatim('25%'),
+      },
+      ...more,
+    ],
+  }
+}
+
+function linesOf({ about = [], key, value, entries }: Entry): string[] {
+  const comments = about.map((line) => `# ${printable(line)}`)
+  if (key === undefined) return comments
+  if (entries === undefined) return [...comments, `${yamlOf(key)}: ${yamlOf(value)}`]
+  return [...comments, `${key}:`, ...entries.flatMap(linesOf).map((line) => `  ${line}`)]
+}
+
+/** On one line. JSON's strings are YAML's too. */
+function yamlOf(value: unknown): string {
+  if (value instanceof Verbatim) return value.yaml
+  if (Array.isArray(value)) return `[${value.map(yamlOf).join(', ')}]`
+  if (typeof value === 'object' && value !== null)
+    return `{ ${Object.entries(value)
+      .map((pair) => pair.map(yamlOf).join(': '))
+      .join(', ')} }`
+  if (typeof value !== 'string') return String(value)
+  const isPlain = /^[A-Za-z_][\w./-]*$/.test(value) && !/^(true|false|null)$/i.test(value)
+  return isPlain ? value : printableJson(JSON.stringify(escapeVariables(value)))
 }

@@ -1,111 +1,96 @@
+/** init looks at files (for-files.ts) or at a table (for-table.ts), and writes the spec that either one drafts. */
 import { dirname, isAbsolute, join, relative, sep } from 'node:path'
 import { LakemergeError } from '../../../dsl/errors.js'
-import { suggest } from '../../../dsl/nearest.js'
-import { resolvePathOptions } from '../../../dsl/spec/path-options.js'
-import type { SourceSpec } from '../../../dsl/spec/spec.js'
-import { type Field, findField } from '../../../dsl/types.js'
 import { startRun } from '../../api/jobs/start-run.js'
 import type { RunOptions } from '../../api/options.js'
-import { type Batch, concatBatches, project } from '../../columns/batch.js'
+import { loadSnapshot } from '../../log/snapshot.js'
 import type { Run } from '../../run/run.js'
-import { FEED_NAMES } from '../../sources/feeds/event-reader.js'
 import { STANDARD_INPUT_PATH } from '../../sources/files/standard-input.js'
-import { openSource } from '../../sources/open.js'
-import { baseName, locationOfPath } from '../../storage/location.js'
-import { LOG_POSITION } from '../../table/change-feed-source.js'
+import { locationOfPath } from '../../storage/location.js'
 import { jsonSchemaPath } from '../package.js'
-import { recogniseChanges, sampleOfChanges, withoutPreimages } from './changes.js'
-import { type Proposal, propose } from './proposal.js'
-import { specText } from './spec-text.js'
-
-const SAMPLE_ROWS = 100_000
+import { isTable } from '../project/find.js'
+import { draftForFiles } from './for-files.js'
+import { draftForTable, looksLikeScd } from './for-table.js'
+import { type Entry, specText } from './spec-text.js'
 
 export interface InitChoices {
   readonly output?: string
   readonly target?: string
+  readonly source?: string
   readonly keys?: readonly string[]
+  readonly validFrom?: string
+  readonly validTo?: string
   readonly sourceOption?: Readonly<Record<string, string>>
   readonly force?: boolean
 }
 
+export interface Draft {
+  /** For the spec and a new table. An extension is dropped. */
+  readonly name: string
+  /** A table that exists. */
+  readonly target?: string
+  readonly targetComment: string
+  /** The spec's keys after `target`. */
+  entries(relative: (location: string) => string): Entry[]
+  /** For `--json`. */
+  readonly report: object
+  /** What the spec does, such as `keeps history as SCD2`. */
+  readonly summary: string
+  /** By option. An empty one is not shown. */
+  readonly guesses: readonly (readonly [option: string, text: string])[]
+  /** The guesses are none: the table said so itself. */
+  readonly isCertain?: boolean
+  readonly notes: readonly string[]
+  /** What a run of the spec needs beside its name. */
+  readonly arguments?: string
+}
+
 export async function writeSpec(
-  file: string,
+  input: string,
   choices: InitChoices,
   options: RunOptions,
-): Promise<Proposal & { spec: string; changes?: string; undeclared?: readonly string[] }> {
+): Promise<Draft & { spec: string }> {
   const run = startRun(options)
-  const source = file === STANDARD_INPUT_PATH ? file : locationOfPath(file)
-  const sourceOptions = resolvePathOptions(choices.sourceOption ?? {}, locationOfPath)
-  const changes = await recogniseChanges(run, source, sourceOptions)
-  const reading = { input: { paths: [source] }, changes, options: sourceOptions }
-  const { sample, undeclared } = await sampleOfChanges(reading, (each) => readSample(run, each))
-  if (sample.length === 0) {
-    const hint = 'Give a file with some rows, from which the columns and their types can be told.'
-    throw new LakemergeError('AMBIGUOUS_INPUT', 'The file has no rows.', { hint, file: source })
-  }
-  const fields = sample.fields.filter(({ name }) => !(changes && FEED_NAMES.includes(name)))
-  const keys = choices.keys?.map((key) => columnFor(key, fields))
-  const proposal = changes
-    ? {
-        ...propose(project(withoutPreimages(sample), [...fields, LOG_POSITION]), keys, LOG_POSITION.name),
-        sequenceBy: undefined,
-        changes,
-        undeclared,
-      }
-    : propose(sample, keys)
-  if (proposal.keys.length === 0) {
-    const hint = `Name the key with --keys. The columns are: ${fields.map(({ name }) => name).join(', ')}.`
-    throw new LakemergeError('AMBIGUOUS_INPUT', 'No column or pair of columns tells the rows apart.', {
-      hint,
-      file: source,
-    })
-  }
+  const draft = await draftFor(run, input === STANDARD_INPUT_PATH ? input : locationOfPath(input), choices)
   const name =
-    baseName(source)
+    draft.name
       .replace(/\..*/, '')
       .replace(/[^\p{L}\p{N}_-]+/gu, '_')
       .replace(/^[_-]+|[_-]+$/g, '') || 'table'
   const spec = locationOfPath(choices.output ?? `${name}.yaml`)
   const fromSpec = (location: string): string =>
-    isAbsolute(location) ? relative(dirname(spec), location).replaceAll(sep, '/') : location
-  const target = fromSpec(locationOfPath(choices.target ?? join(dirname(spec), 'tables', name)))
-  const draft = {
-    ...proposal,
-    jsonSchema: fromSpec(jsonSchemaPath()),
-    target,
-    source: fromSpec(source) || '.',
-    sourceOptions: resolvePathOptions(sourceOptions, (path) => fromSpec(path) || '.'),
+    isAbsolute(location) ? relative(dirname(spec), location).replaceAll(sep, '/') || '.' : location
+  const target = draft.target ?? locationOfPath(choices.target ?? join(dirname(spec), 'tables', name))
+  const first = {
+    about: [`${draft.targetComment} Paths are relative to this file.`],
+    key: 'target',
+    value: fromSpec(target),
   }
-  await save(run, spec, Buffer.from(specText({ ...draft, fields })), choices.force)
+  await save(
+    run,
+    spec,
+    Buffer.from(specText(fromSpec(jsonSchemaPath()), [first, ...draft.entries(fromSpec)])),
+    choices.force,
+  )
   // The spec is strict, so its first run would fail on these.
   run.warnings.report()
-  return { spec, ...proposal }
+  return { ...draft, spec }
 }
 
-async function readSample(run: Run, spec: SourceSpec): Promise<Batch> {
-  const source = await openSource(run, spec, [], { dryRun: true })
-  try {
-    const batches: Batch[] = []
-    let rows = 0
-    for await (const batch of source.batches()) {
-      batches.push(batch)
-      rows += batch.length
-      if (rows >= SAMPLE_ROWS) break
-    }
-    return concatBatches(source.fields, batches)
-  } finally {
-    await source.close()
+async function draftFor(run: Run, input: string, choices: InitChoices): Promise<Draft> {
+  const isDelta = input !== STANDARD_INPUT_PATH && (await isTable(run.storage, input))
+  const ofTarget = (['source', 'validFrom', 'validTo'] as const).some((key) => choices[key] !== undefined)
+  const table = isDelta && choices.target === undefined ? await loadSnapshot(run, input) : undefined
+  if (table && (ofTarget || looksLikeScd(table))) return draftForTable(run, table, choices)
+  if (ofTarget) {
+    const message = '--source, --valid-from and --valid-to apply only to a Delta table that the spec is to continue.'
+    throw new LakemergeError('INVALID_OPTION', message, {
+      hint: 'Give that table, without --target. Or leave them out.',
+    })
   }
-}
-
-function columnFor(name: string, fields: readonly Field[]): string {
-  const found = findField(fields, name)
-  if (found !== undefined) return found.name
-  const hint = suggest(
-    name,
-    fields.map((field) => field.name),
-  )
-  throw new LakemergeError('UNKNOWN_COLUMN', `The file has no column "${name}".`, { hint, column: name })
+  const draft = await draftForFiles(run, input, choices, isDelta)
+  const note = 'The table shows no history, so it is the source. To load into it instead, add --source FILE.'
+  return table ? { ...draft, notes: [...draft.notes, note] } : draft
 }
 
 async function save({ storage }: Run, file: string, content: Uint8Array, force = false): Promise<void> {
