@@ -156,7 +156,8 @@ test('rules apply to rows in memory, with variables, and warn on standard error 
     { where: 'n > 0', expect: rules, quarantine: at('q') },
   )
   await table.write(source, { vars: { most: 5 } })
-  expect(emitted.mock.calls).toEqual([
+  // The collector may come upon a builder that another test dropped.
+  expect(emitted.mock.calls.filter(([, { code }]) => code !== 'NEVER_EXECUTED')).toEqual([
     [expect.stringContaining('\\u202e'), { type: 'LakemergeWarning', code: 'CONSTRAINT_VIOLATED' }],
   ])
   emitted.mockRestore()

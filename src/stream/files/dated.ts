@@ -19,7 +19,7 @@ export class NameDates {
     private readonly pattern: true | string,
     timeZone: string,
   ) {
-    if (pattern === true) this.#parse = (name) => onlyMoment(name, timeZone)
+    if (pattern === true) this.#parse = (name) => dateInName(name, timeZone)?.moment
     else this.#parse = patternParser(pattern, TIMESTAMP, { timeZone }) as (name: string) => bigint | undefined
   }
 
@@ -52,12 +52,14 @@ export class NameDates {
   }
 }
 
-function onlyMoment(name: string, timeZone: string): bigint | undefined {
+/** The one date in a file's name, with any time of day, and the part of the name that spells it. */
+export function dateInName(name: string, timeZone: string): { moment: bigint; text: string } | undefined {
   const [first, second] = name.matchAll(DATE_AND_TIME)
   // The year of a second date could pass for the time of the first.
   if (first === undefined || second !== undefined || (name.match(DATE)?.length ?? 0) > 1) return undefined
   const [, year, , month, day, hour = '00', , minute = '00', seconds = '00', fraction = '', zone = ''] = first
-  return parseTimestamp(`${year}-${month}-${day} ${hour}:${minute}:${seconds}${fraction}${zone}`, timeZone)
+  const moment = parseTimestamp(`${year}-${month}-${day} ${hour}:${minute}:${seconds}${fraction}${zone}`, timeZone)
+  return moment === undefined ? undefined : { moment, text: first[0] }
 }
 
 /** Midnight is given as a date, which also suits a table whose intervals are dates. */
