@@ -30,6 +30,9 @@ const groups = Object.entries(GROUPS).map(([name, modules]) => ({
 
 const ENTRIES = { index: 'src/index.ts', cli: 'src/cli/main.ts', testing: 'src/testing/index.ts' }
 
+/** The code that the build adds requires these by name. */
+const REQUIRED_CHUNKS = { 'load-part': 'dsl/load-part.ts', 'rare-functions': 'src/evaluate/functions/rare.ts' }
+
 /** Bundlers cannot take a native add-on, and fail on one that they find. */
 const NATIVE = ['@duckdb/node-api']
 
@@ -38,7 +41,7 @@ const write = (name, text) => writeFile(join(DIST, name), text)
 async function buildChunks() {
   const imported = new Set()
   const chunks = await bundle(
-    { ...ENTRIES, 'load-part': 'dsl/load-part.ts' },
+    { ...ENTRIES, ...REQUIRED_CHUNKS },
     { plugins: [requiringPackages, asCommonJs(imported)] },
     { codeSplitting: { groups }, entryFileNames: '[name].cjs', chunkFileNames: '[name].cjs' },
   )

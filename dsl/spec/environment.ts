@@ -21,7 +21,7 @@ const BEFORE_PASSWORD = /^[^/]*\/\/[^:/@]*:$|[?&]password=$/i
 /** A shorter value is too likely to be an ordinary word or number of the message. */
 const SHORTEST_HIDDEN = 4
 
-export class Environment {
+export class SpecEnvironment {
   readonly #values: EnvironmentValues
   /** By each text that must not show. */
   readonly #references = new Map<string, { name: string; isSecret: boolean }>()

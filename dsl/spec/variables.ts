@@ -1,7 +1,7 @@
 import { LIMITS, limitExceeded } from '../limits.js'
 import { suggest } from '../nearest.js'
 import { fieldNameToSql } from '../types.js'
-import { Environment } from './environment.js'
+import { SpecEnvironment } from './environment.js'
 import type { OptionDeclaration, OptionTable } from './options/declaration.js'
 import { OPTIONS_BY_SECTION } from './options/sections.js'
 import { isPlainObject, pathText, placed, type SpecPath, specError } from './place.js'
@@ -22,14 +22,14 @@ function isExpression(table: OptionTable | undefined, [key, _index, ...within]: 
 
 interface Values {
   readonly vars: ReadonlyMap<string, unknown>
-  readonly environment: Environment
+  readonly environment: SpecEnvironment
 }
 
 /** The spec with each `${name}` and `${env:NAME}` in a plain value replaced by its text. `$${name}` stays `${name}`. */
 export function fillVariables(
   spec: unknown,
   vars: Values['vars'],
-  environment: Environment = new Environment(),
+  environment: SpecEnvironment = new SpecEnvironment(),
 ): unknown {
   return fillPart(spec, { vars, environment }, [])
 }

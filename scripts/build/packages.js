@@ -2,7 +2,7 @@
 // file of its own in dist/, changed to take those files from the loader.
 import { copyFile, readFile, writeFile } from 'node:fs/promises'
 import { createRequire } from 'node:module'
-import { dirname, join } from 'node:path'
+import { basename, dirname, join } from 'node:path'
 import { gzipSync } from 'node:zlib'
 import { bundle, DIST } from './bundle.js'
 
@@ -52,7 +52,14 @@ const WITH_FILES = {
 const REQUIRE = /createRequire\(import\.meta\.url\)\(\s*['"](.+?)['"],?\s*\)/g
 const required = new Set(Object.keys(WITH_FILES))
 const fileOf = (name) => `${name.replace(/^@.*?\//, '').replace(/\W/g, '-')}.package.cjs`
-const isBuilt = (id) => /^\.\/(loader|.*\.(package|wasm|txt))\.cjs$/.test(id)
+const isBuilt = (id) => /^\.\/(loader|load-part|rare-functions|.*\.(package|wasm|txt))\.cjs$/.test(id)
+
+/** Source files that load a part which cannot be awaited, and what stands for each in the package. */
+const REPLACED = {
+  'wasm-instance.ts': `export const newParquetWasm = () => require('./${fileOf('parquet-wasm/node')}')()`,
+  'load-rare.ts': `export const loadRareFunctions = () =>
+    require('./load-part.cjs').loadPart('the rarer functions', () => require('./rare-functions.cjs').RARE)`,
+}
 
 /** A plugin that leads the source to those files. */
 export const requiringPackages = {
@@ -65,8 +72,8 @@ export const requiringPackages = {
     },
   },
   load: {
-    filter: { id: /wasm-instance\.ts$/ },
-    handler: () => `export const newParquetWasm = () => require('./${fileOf('parquet-wasm/node')}')()`,
+    filter: { id: Object.keys(REPLACED).map((name) => `**/${name}`) },
+    handler: (id) => REPLACED[basename(id)],
   },
   transform: {
     filter: { id: /\.ts$/, code: 'createRequire(' },

@@ -49,7 +49,10 @@ export class Terminal {
     this.colors = colorsFor(stdout, env)
     this.noteColors = colorsFor(stderr, env)
     this.isInteractive = stdout.isTTY === true
-    this.width = Math.max(LEAST_WIDTH, stdout.columns || Number.parseInt(env.COLUMNS ?? '', 10) || DEFAULT_WIDTH)
+    this.width = Math.max(
+      LEAST_WIDTH,
+      (this.isInteractive && stdout.columns) || Number.parseInt(env.COLUMNS ?? '', 10) || DEFAULT_WIDTH,
+    )
     this.env = env
     this.#bar = stderr.isTTY && env.TERM !== 'dumb' ? new ProgressBar(stderr) : undefined
     this.control = {

@@ -61,9 +61,8 @@ describe('run and plan', () => {
       /version 0: 1 inserted, 1 updated/,
       /Detected.*;/s,
       /\+ zip STRING/,
-      /before +1 +Oslo/,
-      /after +1 +Rome +00118/,
-      /insert +3 +Graz/,
+      /~ id = 1\n +city +Oslo → Rome\n +zip +NULL → 00118/,
+      /\+ id = 3\n +city: Graz/,
       /Files touched: 1 of 1/,
     ]
     for (const part of parts) expect(stdout).toMatch(part)
@@ -285,7 +284,7 @@ test('work of unknown size shows its rows and its time, even while nothing is re
   const line = () => String(stream.bytes()).split(`\r${ESCAPE}[K`).at(-1)
   bar.update({ phase: 'match', rows: 50_000, files: 0, totalFiles: 1 })
   vi.advanceTimersByTime(3000)
-  expect(line()).toBe('Matching  50,000 rows  3 s so far')
+  expect(line()).toBe('Matching  50,000 rows  3 seconds so far')
   bar.clear()
   vi.advanceTimersByTime(3000)
   expect(line()).toBe('')
@@ -299,7 +298,7 @@ test('the progress bar waits for long work, and tells the time left', () => {
   bar.update({ phase: 'write', rows: 12_345, files: 1, totalFiles: 4, share: 0.25 })
   bar.clear()
   expect(String(stream.bytes())).toBe(
-    `\r${ESCAPE}[KWriting  █████░░░░░░░░░░░░░░░  12,345 rows  1 of 4 files  6 s left\r${ESCAPE}[K`,
+    `\r${ESCAPE}[KWriting  █████░░░░░░░░░░░░░░░  12,345 rows  1 of 4 files  6 seconds left\r${ESCAPE}[K`,
   )
 })
 
@@ -310,7 +309,7 @@ test('a load shows the time left of its reading, though rows are written meanwhi
   bar.update({ phase: 'read', rows: 500, files: 0, totalFiles: 1, share: 0.5 })
   vi.setSystemTime(2200)
   bar.update({ phase: 'write', rows: 10, files: 0 })
-  expect(String(stream.bytes())).toBe(`\r${ESCAPE}[KReading  ██████████░░░░░░░░░░  500 rows  2 s left`)
+  expect(String(stream.bytes())).toBe(`\r${ESCAPE}[KReading  ██████████░░░░░░░░░░  500 rows  2 seconds left`)
   bar.clear()
 })
 
@@ -320,10 +319,10 @@ test('a pass is timed from the end of the one before, and a finished one has no 
   bar.update({ phase: 'read', rows: 9, files: 0 })
   vi.setSystemTime(3000)
   bar.update({ phase: 'match', rows: 50, files: 0, totalFiles: 1, share: 0.5 })
-  expect(line()).toBe('Matching  ██████████░░░░░░░░░░  50 rows  3 s left')
+  expect(line()).toBe('Matching  ██████████░░░░░░░░░░  50 rows  3 seconds left')
   vi.setSystemTime(6000)
   bar.update({ phase: 'match', rows: 100, files: 1, totalFiles: 1, share: 1 })
-  expect(line()).toBe('Matching  100 rows  1 file  6 s so far')
+  expect(line()).toBe('Matching  100 rows  1 file  6 seconds so far')
   bar.clear()
 })
 

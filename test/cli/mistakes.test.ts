@@ -73,7 +73,7 @@ test.each([
   ['run', 'people.csv', /data file.*lakemerge init/s],
   ['run', 'load', /Did you mean ".*load.yaml"/],
   ['run', 'lood.yaml', /Did you mean ".*load.yaml"/],
-  ['show', 'load.yaml', /takes a table/],
+  ['show', 'lood.yaml', /Did you mean ".*load.yaml"/],
   ['run', 'people', /This is a table/],
   ['history', 'peple', /Did you mean ".*people"/],
   ['init', 'empty.csv', /has no rows/],

@@ -23,6 +23,11 @@ async function main() {
   const { rows } = await sql("SELECT parts[0].size.n AS n FROM 'nested' WHERE tags[0] RLIKE '^t[2-9]$'")
   deepStrictEqual(rows, [{ n: 2n }])
 
+  const { rows: rare } = await sql(
+    "SELECT soundex('Robert') AS s, xpath_int('<a>7</a>', 'a') AS x FROM 'nested' LIMIT 1",
+  )
+  deepStrictEqual(rare, [{ s: 'R163', x: 7 }])
+
   // Only parquet-wasm reads this codec.
   const target = { path: 'lz4', properties: { 'delta.parquet.compression.codec': 'lz4' } }
   await runSpec({ target, source: [row(1, 1)], write: {} })

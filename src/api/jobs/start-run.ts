@@ -1,7 +1,7 @@
 import * as z from 'zod'
 import { LakemergeError, messageOf } from '../../../dsl/errors.js'
 import { checkedOptions } from '../../../dsl/spec/check.js'
-import type { Environment } from '../../../dsl/spec/environment.js'
+import type { SpecEnvironment } from '../../../dsl/spec/environment.js'
 import { parseOptions, shapeOf } from '../../../dsl/spec/options/parse.js'
 import { COMMIT_OPTIONS, RUN_OPTIONS } from '../../../dsl/spec/options/run.js'
 import type { Settings } from '../../../dsl/spec/parse.js'
@@ -45,7 +45,7 @@ export function variablesOf(options: RunOptions): Map<string, unknown> {
 }
 
 /** The caller's options win over the spec's settings. */
-export function startRun(options: RunOptions, settings: Settings = {}, environment?: Environment): Run {
+export function startRun(options: RunOptions, settings: Settings = {}, environment?: SpecEnvironment): Run {
   const vars = variablesOf(options)
   const {
     timeZone = settings.timeZone,

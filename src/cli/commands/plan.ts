@@ -6,7 +6,7 @@ import type { Preview } from '../../api/results.js'
 import { addCommand } from '../flags.js'
 import { hasChanges, resultDetails } from '../output/result.js'
 import { projectOf } from '../project/arguments.js'
-import type { Member } from '../project/order.js'
+import type { ProjectSpec } from '../project/order.js'
 import { jobLoadingOf, jobOptionsOf, loadingOf, runOptionsOf, type SpecFlags, withJobFlags } from '../spec-flags.js'
 import type { Terminal } from '../terminal.js'
 
@@ -43,7 +43,7 @@ async function planSpec(spec: string, flags: SpecFlags, terminal: Terminal, load
 /** Nothing is written, so each spec is planned against the tables as they are now. */
 async function planProject(specs: readonly string[], flags: SpecFlags, terminal: Terminal): Promise<void> {
   const loading = loadingOf(flags, terminal, { isShared: true })
-  const pending = new Set<Member>()
+  const pending = new Set<ProjectSpec>()
   await (await import('../project/project.js')).runProject(specs, flags, terminal, {
     async reasonToSkip(member) {
       for (const other of member.dependsOn) {

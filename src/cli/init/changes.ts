@@ -15,6 +15,7 @@ import { openSource } from '../../sources/open.js'
 import { optionsAmong } from '../../sources/options.js'
 import { CHANGE_TYPE } from '../../table/changes/change-type.js'
 import type { OpenSource } from '../../table/open-source.js'
+import type { Sample } from './sample.js'
 
 export async function recogniseChanges(
   run: Run,
@@ -62,8 +63,8 @@ export function withoutPreimages(sample: Batch): Batch {
 /** Without schemas, a run refuses the columns that look encoded. The sample has them as text, and names them. */
 export async function sampleOfChanges(
   spec: SourceSpec,
-  read: (spec: SourceSpec) => Promise<Batch>,
-): Promise<{ sample: Batch; undeclared: string[] }> {
+  read: (spec: SourceSpec) => Promise<Sample>,
+): Promise<{ sample: Sample; undeclared: string[] }> {
   const undeclared: string[] = []
   const [given = 'schemaHints'] = Object.keys(optionsAmong({ schemaHints: fileOptions.schemaHints }, spec.options))
   for (;;) {

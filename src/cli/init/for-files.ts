@@ -1,6 +1,7 @@
 /** A spec that keeps the history of some files. */
 import { LakemergeError } from '../../../dsl/errors.js'
 import { suggest } from '../../../dsl/nearest.js'
+import { counted } from '../../../dsl/printable.js'
 import { resolvePathOptions } from '../../../dsl/spec/path-options.js'
 import { type Field, findField, typeToSql } from '../../../dsl/types.js'
 import { project } from '../../columns/batch.js'
@@ -8,12 +9,13 @@ import type { Run } from '../../run/run.js'
 import { FEED_NAMES } from '../../sources/feeds/event-reader.js'
 import { STANDARD_INPUT_PATH } from '../../sources/files/standard-input.js'
 import { baseName, locationOfPath } from '../../storage/location.js'
+import { RESCUED_DATA } from '../../stream/files/rescue.js'
 import { LOG_POSITION } from '../../table/change-feed-source.js'
 import { recogniseChanges, sampleOfChanges, withoutPreimages } from './changes.js'
 import { type DatedExports, findDatedExports, keepsMostKeys } from './dated-exports.js'
 import { distinct, type Proposal, propose } from './proposal.js'
 import { envelopePath, readSample, type Sample } from './sample.js'
-import { type Entry, guardsFor } from './spec-text.js'
+import { guardsFor, type SpecEntry } from './spec-text.js'
 import type { Draft, InitChoices } from './write-spec.js'
 
 /** What init has found out about the files. */
@@ -39,7 +41,7 @@ export async function draftForFiles(run: Run, source: string, choices: InitChoic
       file: source,
     })
   }
-  const dating = dated ? "the date in their file's name" : 'the run'
+  const dating = dated ? "their file's name" : 'the run'
   return {
     name: dated?.subject ?? baseName(source),
     summary: 'keeps history as SCD2',
@@ -52,7 +54,7 @@ export async function draftForFiles(run: Run, source: string, choices: InitChoic
       ],
       ['track', track.join(', ') || 'nothing'],
       ['except', except.join(', ')],
-      ['source', dated ? `each new ${baseName(dated.path)}, of which there are ${dated.files.length}` : ''],
+      ['source', dated ? `each new ${baseName(dated.path)} (${counted(dated.files.length, 'file')} so far)` : ''],
       [
         'missing',
         dated
@@ -160,7 +162,7 @@ function columnFor(name: string, fields: readonly Field[]): string {
   throw new LakemergeError('UNKNOWN_COLUMN', `The file has no column "${name}".`, { hint, column: name })
 }
 
-function sourceEntries(found: Findings, source: string, relative: (location: string) => string): Entry[] {
+function sourceEntries(found: Findings, source: string, relative: (location: string) => string): SpecEntry[] {
   const { fields, undeclared = [], changes, dated, sample } = found
   const width = fields.reduce((widest, { name }) => Math.max(widest, name.length), 0)
   const about = [
@@ -175,7 +177,7 @@ function sourceEntries(found: Findings, source: string, relative: (location: str
   const loader = dated && { 'cloudFiles.format': sample.format, 'cloudFiles.inferColumnTypes': true }
   const options = Object.entries({ ...loader, ...resolvePathOptions(found.options, relative) })
   const path = relative(dated?.path ?? source)
-  const details: Entry[] = [
+  const details: SpecEntry[] = [
     ...(changes ? [{ key: 'changes', value: changes }] : []),
     ...(dated ? [{ key: 'format', value: 'cloudFiles' }] : []),
     ...(options.length > 0 ? [{ key: 'options', entries: options.map(([key, value]) => ({ key, value })) }] : []),
@@ -189,10 +191,19 @@ function sourceEntries(found: Findings, source: string, relative: (location: str
   return [{ about, key: 'source', ...entry }, ...(dated ? [stream] : [])]
 }
 
-function scd2Entry({ keys, sequenceBy, except, trackExcept, changes, dated, missing }: Findings): Entry {
-  const optional = (isSet: boolean, key: string, value: unknown, example: string, ...about: string[]): Entry =>
+function scd2Entry({ keys, sequenceBy, except, trackExcept, changes, dated, missing }: Findings): SpecEntry {
+  const optional = (isSet: boolean, key: string, value: unknown, example: string, ...about: string[]): SpecEntry =>
     isSet ? { about, key, value } : { about: [...about, `${key}: ${example}`] }
   const dating = dated ? "their file's name" : 'the run, or from --effective-at'
+  const unstored = [...except, ...(dated ? [RESCUED_DATA] : [])]
+  const reasons = [
+    ...(except.length > 0
+      ? ['Not stored: what describes the file would make a new version of every row in every load.']
+      : []),
+    ...(dated
+      ? [`Without ${RESCUED_DATA}, a value that does not fit its column stops the run, and does not become null.`]
+      : []),
+  ]
   const ofFiles = [
     sequenceBy === undefined
       ? {
@@ -211,17 +222,9 @@ function scd2Entry({ keys, sequenceBy, except, trackExcept, changes, dated, miss
       'trackExcept',
       trackExcept,
       '[last_login]',
-      'A change of any other column makes a new version, also of one that comes later. These are corrected in place instead.',
+      'Each column is tracked, later ones too: its change makes a new version. These are corrected in place instead.',
     ),
-    ...(except.length > 0
-      ? [
-          {
-            about: ['Not stored: these describe the file, and would make a new version of every row in every load.'],
-            key: 'except',
-            value: except,
-          },
-        ]
-      : []),
+    ...(unstored.length > 0 ? [{ about: reasons, key: 'except', value: unstored }] : []),
     optional(
       missing !== undefined,
       'missing',

@@ -3,12 +3,12 @@ import { printable, printableJson } from '../../../dsl/printable.js'
 import { escapeVariables } from '../../../dsl/spec/variables.js'
 
 /** A key of a spec with the comment above it, or a comment alone. */
-export interface Entry {
+export interface SpecEntry {
   readonly about?: readonly string[]
   readonly key?: string
   readonly value?: unknown
   /** In place of a value. */
-  readonly entries?: readonly Entry[]
+  readonly entries?: readonly SpecEntry[]
 }
 
 /** Stands for itself, where text would be quoted and its variables escaped. */
@@ -19,12 +19,12 @@ export class Verbatim {
 /** Below this, a share of the keys would refuse a single delete. */
 const FEWEST_ROWS_FOR_A_SHARE = 40
 
-export function specText(jsonSchema: string, entries: readonly Entry[]): string {
+export function specText(jsonSchema: string, entries: readonly SpecEntry[]): string {
   const sections = entries.map((entry) => linesOf(entry).join('\n'))
   return `# yaml-language-server: $schema=${printable(jsonSchema)}\nversion: 1\n\n${sections.join('\n\n')}\n`
 }
 
-export function guardsFor(rows: number, more: readonly Entry[] = []): Entry {
+export function guardsFor(rows: number, more: readonly SpecEntry[] = []): SpecEntry {
   return {
     key: 'options',
     entries: [
@@ -43,7 +43,7 @@ export function guardsFor(rows: number, more: readonly Entry[] = []): Entry {
   }
 }
 
-function linesOf({ about = [], key, value, entries }: Entry): string[] {
+function linesOf({ about = [], key, value, entries }: SpecEntry): string[] {
   const comments = about.map((line) => `# ${printable(line)}`)
   if (key === undefined) return comments
   if (entries === undefined) return [...comments, `${yamlOf(key)}: ${yamlOf(value)}`]

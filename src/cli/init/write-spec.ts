@@ -11,7 +11,7 @@ import { jsonSchemaPath } from '../package.js'
 import { isTable } from '../project/find.js'
 import { draftForFiles } from './for-files.js'
 import { draftForTable, looksLikeScd } from './for-table.js'
-import { type Entry, specText } from './spec-text.js'
+import { type SpecEntry, specText } from './spec-text.js'
 
 export interface InitChoices {
   readonly output?: string
@@ -31,7 +31,7 @@ export interface Draft {
   readonly target?: string
   readonly targetComment: string
   /** The spec's keys after `target`. */
-  entries(relative: (location: string) => string): Entry[]
+  entries(relative: (location: string) => string): SpecEntry[]
   /** For `--json`. */
   readonly report: object
   /** What the spec does, such as `keeps history as SCD2`. */

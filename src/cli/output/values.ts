@@ -22,7 +22,7 @@ export function valueText(value: Value, type: DataType, timeZone: string): strin
   return value instanceof Uint8Array ? `0x${Buffer.from(value).toString('hex')}` : formatValue(value, type, timeZone)
 }
 
-export interface Difference {
+export interface ChangedPart {
   /** A column, or a part of one: `address.city`, `tags[2]`. */
   readonly name: string
   readonly type: DataType
@@ -31,13 +31,13 @@ export interface Difference {
 }
 
 /** The innermost parts that differ. A part that only one side has is null on the other. */
-export function differences(name: string, type: DataType, before: Value, after: Value): Difference[] {
+export function differences(name: string, type: DataType, before: Value, after: Value): ChangedPart[] {
   if (isDeepStrictEqual(before, after)) return []
   const parts = Array.isArray(before) && Array.isArray(after) ? innerDifferences(name, type, before, after) : []
   return parts.length > 0 ? parts : [{ name, type, before, after }]
 }
 
-function innerDifferences(name: string, type: DataType, before: Value[], after: Value[]): Difference[] {
+function innerDifferences(name: string, type: DataType, before: Value[], after: Value[]): ChangedPart[] {
   if (type.kind === 'struct')
     return type.fields.flatMap((each, i) => differences(`${name}.${each.name}`, each.type, before[i], after[i]))
   if (type.kind === 'array' && before.length === after.length)

@@ -8,7 +8,7 @@ import { shortPath } from '../output/error.js'
 import { targetLoading } from '../table-argument.js'
 import { isTable } from './find.js'
 
-export interface Member {
+export interface ProjectSpec {
   readonly location: string
   /** For people. */
   readonly name: string
@@ -19,23 +19,23 @@ export interface Member {
   readonly reads: readonly string[]
   /** Whether a location is a Delta table now, by this spec's credentials. */
   isTable(location: string): Promise<boolean>
-  readonly dependsOn: Member[]
+  readonly dependsOn: ProjectSpec[]
 }
 
 /** Each spec comes after those that it depends on, and otherwise as given. */
-export async function inOrder(specs: readonly string[], options: JobOptions, loading: Loading): Promise<Member[]> {
-  const members: Member[] = []
+export async function inOrder(specs: readonly string[], options: JobOptions, loading: Loading): Promise<ProjectSpec[]> {
+  const members: ProjectSpec[] = []
   for (const location of specs) members.push(await memberAt(location, options, loading))
   const unreadable = members.filter(({ writes }) => writes.length === 0)
   for (const member of members) {
     // Reading its own target, as a refresh does, puts a spec after that table's other specs, unless they do so too.
-    const isPeer = (other: Member): boolean => other.writes[0] === member.writes[0] && needs(other, other)
+    const isPeer = (other: ProjectSpec): boolean => other.writes[0] === member.writes[0] && needs(other, other)
     member.dependsOn.push(...members.filter((other) => other !== member && needs(member, other) && !isPeer(other)))
     // A spec that is too broken to name its target may be the one that loads any table.
     if (unreadable.length > 0 && (await readsTable(member))) member.dependsOn.push(...unreadable)
   }
-  const ordered = new Set<Member>()
-  const visit = (member: Member, chain: readonly Member[]): void => {
+  const ordered = new Set<ProjectSpec>()
+  const visit = (member: ProjectSpec, chain: readonly ProjectSpec[]): void => {
     if (ordered.has(member)) return
     if (chain.includes(member)) throw cycleError([...chain.slice(chain.indexOf(member)), member])
     for (const other of member.dependsOn) visit(other, [...chain, member])
@@ -45,7 +45,7 @@ export async function inOrder(specs: readonly string[], options: JobOptions, loa
   return [...ordered]
 }
 
-async function memberAt(location: string, options: JobOptions, loading: Loading): Promise<Member> {
+async function memberAt(location: string, options: JobOptions, loading: Loading): Promise<ProjectSpec> {
   const whole = await loadJob(location, options, loading).catch(() => undefined)
   const job = whole ?? (await loadJob(location, options, targetLoading(loading.env)).catch(() => undefined))
   return {
@@ -60,7 +60,7 @@ async function memberAt(location: string, options: JobOptions, loading: Loading)
   }
 }
 
-function needs({ reads }: Member, { writes }: Member): boolean {
+function needs({ reads }: ProjectSpec, { writes }: ProjectSpec): boolean {
   return reads.some((path) => writes.some((table) => tableOf(path) === tableOf(table)))
 }
 
@@ -69,11 +69,11 @@ function tableOf(location: string): string {
   return location.replace(/@(v\d+|\d{17})$/i, '').replace(/^(s3|abfs)[ans]?:/, '$1:')
 }
 
-async function readsTable(member: Member): Promise<boolean> {
+async function readsTable(member: ProjectSpec): Promise<boolean> {
   return (await Promise.all(member.reads.map((path) => member.isTable(tableOf(path))))).includes(true)
 }
 
-function cycleError(cycle: readonly Member[]): LakemergeError {
+function cycleError(cycle: readonly ProjectSpec[]): LakemergeError {
   const message = `These specs need each other's tables: ${cycle.map(({ name }) => name).join(' needs ')}.`
   const hint = 'Nothing was run. Run one of them by itself, apart from the others.'
   return new LakemergeError('INVALID_SPEC', message, { hint, file: cycle[0].location })

@@ -10,14 +10,14 @@ import { type Outcome, summaryLines } from '../output/summary.js'
 import { withPathHint } from '../path-hints.js'
 import { jobOptionsOf, loadingOf, type SpecFlags } from '../spec-flags.js'
 import type { Terminal } from '../terminal.js'
-import { inOrder, type Member } from './order.js'
+import { inOrder, type ProjectSpec } from './order.js'
 
 /** What a command does with each spec of a project. */
 export interface ProjectWork {
   /** Why the spec is left out, if it is. That is no failure. */
-  reasonToSkip?(member: Member): Promise<string | undefined> | string | undefined
+  reasonToSkip?(member: ProjectSpec): Promise<string | undefined> | string | undefined
   /** Prints what it has to say, unless the output is JSON. `failed` is for a result that is bad news. */
-  work(member: Member): Promise<{ result: object; details: string; failed?: boolean }>
+  work(member: ProjectSpec): Promise<{ result: object; details: string; failed?: boolean }>
   /** The work reads only a spec's own target, so no failure of another spec holds it back. */
   readonly isIndependent?: boolean
 }
@@ -35,9 +35,9 @@ export async function runProject(
     throw new LakemergeError('INVALID_OPTION', message, { hint: 'Leave the option out.' })
   }
   const outcomes: Outcome[] = []
-  const unfinished = new Set<Member>()
+  const unfinished = new Set<ProjectSpec>()
 
-  async function outcomeOf(member: Member): Promise<Pick<Outcome, 'status' | 'details' | 'result' | 'error'>> {
+  async function outcomeOf(member: ProjectSpec): Promise<Pick<Outcome, 'status' | 'details' | 'result' | 'error'>> {
     const missed = isIndependent ? undefined : member.dependsOn.find((other) => unfinished.has(other))
     const obstacle = terminal.control.signal?.aborted ? 'the run was stopped' : missed && `needs ${missed.name}`
     if (obstacle) unfinished.add(member)
