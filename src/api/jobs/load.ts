@@ -1,7 +1,7 @@
 /** From a spec as its author gave it, in a file or as an object, to a job that is ready to run. */
 import { LakemergeError } from '../../../dsl/errors.js'
 import { LIMITS, limitExceeded } from '../../../dsl/limits.js'
-import { Environment, type EnvironmentValues } from '../../../dsl/spec/environment.js'
+import { type EnvironmentValues, SpecEnvironment } from '../../../dsl/spec/environment.js'
 import { withBetterHint } from '../../../dsl/spec/hints.js'
 import type { JobSpec } from '../../../dsl/spec/job-spec.js'
 import { originOf } from '../../../dsl/spec/origins.js'
@@ -53,7 +53,7 @@ export async function loadJob(
   const file = location === undefined ? undefined : await readSpecFile(location, options)
   const written = file ? file.data : plainSpec(input)
   const amended = isPlainObject(written) ? amend(written) : written
-  const environment = new Environment(env)
+  const environment = new SpecEnvironment(env)
   const placed = (error: unknown): unknown => {
     if (!(error instanceof LakemergeError)) return error
     return withBetterHint(error, file && !isAboutAmendment(error, written, amended) ? file.locate(error) : error)
