@@ -9,7 +9,6 @@ import { formatOfExtension } from '../sources/files/formats.js'
 import { GLOB } from '../sources/files/list.js'
 import { baseName, locationOfPath } from '../storage/location.js'
 import { dateInName, momentText } from '../stream/files/dated.js'
-import { RESCUED_DATA } from '../stream/files/rescue.js'
 
 type Part = Record<string, unknown>
 
@@ -27,9 +26,7 @@ function asOneExport(spec: Part, file: string): Part {
   // With other options of the loader, the stream would read the file in another way.
   if (isTyped !== true || Object.keys(options).some((name) => /^cloudFiles\./i.test(name))) return spec
   const { effectiveAt = momentOf(file), ...operation } = spec[kind] as Part
-  // Only a stream adds this column.
-  const except = [operation.except ?? []].flat().filter((name) => name !== RESCUED_DATA)
-  return { ...rest, source: { ...source, format, options }, [kind]: { ...operation, effectiveAt, except } }
+  return { ...rest, source: { ...source, format, options }, [kind]: { ...operation, effectiveAt } }
 }
 
 /** As text, which the spec's time zone then applies to. */
