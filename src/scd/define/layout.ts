@@ -90,7 +90,9 @@ export function layoutOf(
   timeZone: string,
 ): ScdLayout {
   const spec = job.operation
-  for (const name of spec.except) requireField([...sourceFields, ...tableFields], name, 'source', 'except')
+  // A stream adds its column of rescued values only if the job stores it, so one that is excepted is absent.
+  for (const name of spec.except.filter((each) => each.toLowerCase() !== '_rescued_data'))
+    requireField([...sourceFields, ...tableFields], name, 'source', 'except')
   const items = typeof spec.ignoreNullUpdates === 'boolean' ? [] : spec.ignoreNullUpdates
   const members = membersOf(
     tableFields,
