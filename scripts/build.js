@@ -4,7 +4,7 @@ import { join } from 'node:path'
 import { pathToFileURL } from 'node:url'
 import { bundle, DIST, INSTALLED, inputs, PEERS, ROOT } from './build/bundle.js'
 import { asCommonJs } from './build/common-js.js'
-import { buildRequiredPackages, requiringPackages } from './build/packages.js'
+import { buildRequiredPackages, REQUIRED_CHUNKS, requiringPackages } from './build/packages.js'
 import { buildTypes } from './build/types.js'
 import './build-kernels.js'
 
@@ -18,7 +18,7 @@ const GROUPS = {
     ...['spec/path-options', 'spec/variables', 'printable', 'json', 'database-url'].map((name) => `../dsl/${name}`),
     '../dsl/load-part',
   ],
-  parser: ['../dsl/spec/expression', 'api/delta-table'],
+  library: ['../dsl/spec/expression', 'api/delta-table'],
   engine: ['api/jobs/dispatch', 'sources/formats/parquet/format'],
   scd: ['scd/plan'],
   csv: ['sources/formats/csv/format'],
@@ -30,9 +30,6 @@ const groups = Object.entries(GROUPS).map(([name, modules]) => ({
 
 const ENTRIES = { index: 'src/index.ts', cli: 'src/cli/main.ts', testing: 'src/testing/index.ts' }
 
-/** The code that the build adds requires these by name. */
-const REQUIRED_CHUNKS = { 'load-part': 'dsl/load-part.ts', 'rare-functions': 'src/evaluate/functions/rare.ts' }
-
 /** Bundlers cannot take a native add-on, and fail on one that they find. */
 const NATIVE = ['@duckdb/node-api']
 
@@ -40,8 +37,9 @@ const write = (name, text) => writeFile(join(DIST, name), text)
 
 async function buildChunks() {
   const imported = new Set()
+  const required = Object.entries(REQUIRED_CHUNKS).map(([name, { module }]) => [name, module])
   const chunks = await bundle(
-    { ...ENTRIES, ...REQUIRED_CHUNKS },
+    { ...ENTRIES, 'load-part': 'dsl/load-part.ts', ...Object.fromEntries(required) },
     { plugins: [requiringPackages, asCommonJs(imported)] },
     { codeSplitting: { groups }, entryFileNames: '[name].cjs', chunkFileNames: '[name].cjs' },
   )

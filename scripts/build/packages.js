@@ -52,14 +52,33 @@ const WITH_FILES = {
 const REQUIRE = /createRequire\(import\.meta\.url\)\(\s*['"](.+?)['"],?\s*\)/g
 const required = new Set(Object.keys(WITH_FILES))
 const fileOf = (name) => `${name.replace(/^@.*?\//, '').replace(/\W/g, '-')}.package.cjs`
-const isBuilt = (id) => /^\.\/(loader|load-part|rare-functions|.*\.(package|wasm|txt))\.cjs$/.test(id)
+const isBuilt = (id) =>
+  /^\.\/(loader|load-part|.*\.(package|wasm|txt))\.cjs$/.test(id) || id.slice(2, -4) in REQUIRED_CHUNKS
 
-/** Source files that load a part which cannot be awaited, and what stands for each in the package. */
-const REPLACED = {
-  'wasm-instance.ts': `export const newParquetWasm = () => require('./${fileOf('parquet-wasm/node')}')()`,
-  'load-rare.ts': `export const loadRareFunctions = () =>
-    require('./load-part.cjs').loadPart('the rarer functions', () => require('./rare-functions.cjs').RARE)`,
+/** By name: the chunks that the source needs at once and seldom, each with its module and the file that loads it. */
+export const REQUIRED_CHUNKS = {
+  'rare-functions': {
+    module: 'src/evaluate/functions/rare.ts',
+    file: 'load-rare.ts',
+    call: 'loadRareFunctions',
+    gives: 'RARE',
+  },
+  grammar: {
+    module: 'dsl/expression/grammar.ts',
+    file: 'load-grammar.ts',
+    call: 'loadGrammar',
+    gives: 'ExpressionGrammar',
+  },
 }
+
+/** What stands for such a file in the package. */
+const REPLACED = Object.fromEntries([
+  ['wasm-instance.ts', `export const newParquetWasm = () => require('./${fileOf('parquet-wasm/node')}')()`],
+  ...Object.entries(REQUIRED_CHUNKS).map(([name, { file, call, gives }]) => [
+    file,
+    `export const ${call} = () => require('./load-part.cjs').loadPart('${name}', () => require('./${name}.cjs').${gives})`,
+  ]),
+])
 
 /** A plugin that leads the source to those files. */
 export const requiringPackages = {
