@@ -1,17 +1,19 @@
 import type { Field } from '../types.js'
-import { ExpressionGrammar } from './grammar.js'
+import { parseEquiJoin } from './equi-join.js'
+import type { ExpressionGrammar } from './grammar.js'
+import { loadGrammar } from './load-grammar.js'
 import type { Expr } from './syntax.js'
 
 let built: ExpressionGrammar | undefined
 
 function grammar(): ExpressionGrammar {
-  built ??= new ExpressionGrammar().analysed()
+  built ??= new (loadGrammar())().analysed()
   return built
 }
 
 export function parseExpression(text: string): Expr {
   const hint = "Expressions are Spark SQL. Put text in 'single quotes', and a name with spaces or signs in `backticks`."
-  return grammar().parse(text, grammar().expression, hint)
+  return parseEquiJoin(text) ?? grammar().parse(text, grammar().expression, hint)
 }
 
 /** Column definitions, with their options as Delta's field metadata. */
