@@ -11,13 +11,15 @@ import {
 import { must, type ResolvePath, VALUE_TYPES, word } from './value-types.js'
 
 export function shapeOf<Table extends OptionTable>(table: Table): Record<keyof Table & string, z.ZodType> {
-  const entries = Object.entries(table).map(([key, option]) => {
-    const value = option.nullable ? schemaOf(option).nullable() : schemaOf(option)
-    const byDefault = defaultTextOf(option)
-    const description = `${meaningOf(option)}.${byDefault === undefined ? '' : ` Default: ${byDefault}.`}`
-    return [key, (option.required ? value : value.optional()).describe(description)]
-  })
-  return Object.fromEntries(entries)
+  const builders = Object.entries(table).map(([key, option]) => [key, () => describedSchema(option)])
+  return lazyShape(Object.fromEntries(builders))
+}
+
+function describedSchema(option: OptionDeclaration): z.ZodType {
+  const value = option.nullable ? schemaOf(option).nullable() : schemaOf(option)
+  const byDefault = defaultTextOf(option)
+  const description = `${meaningOf(option)}.${byDefault === undefined ? '' : ` Default: ${byDefault}.`}`
+  return (option.required ? value : value.optional()).describe(description)
 }
 
 function schemaOf(option: OptionDeclaration): z.ZodType {
