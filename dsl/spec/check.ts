@@ -27,7 +27,8 @@ const TYPE_NAMES: Readonly<Record<string, string>> = {
 
 /** The input itself, once it is known to fit. zod's copy is not used, because it drops a key named `__proto__`. */
 export function checked<Schema extends z.ZodType>(schema: Schema, input: unknown, subject: Subject): z.input<Schema> {
-  const { error } = schema.safeParse(input, { error: wording })
+  // zod would compile code for each object, which takes longer than one check does.
+  const { error } = schema.safeParse(input, { error: wording, jitless: true })
   if (error === undefined) return input as z.input<Schema>
   const issues = error.issues.flatMap(innermost)
   // A misspelt key also leaves the right one missing, and is the more useful thing to hear of.
