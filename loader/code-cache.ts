@@ -15,7 +15,7 @@ const { crc32 } = process.getBuiltinModule('node:zlib')
 /** The checksums of the source and of the bytecode. Eight bytes keep the bytecode aligned, which saves V8 a copy. */
 const HEADER_BYTES = 8
 const WRITABLE_BY_OTHERS = 0o022
-const UNUSED_MS = 30 * 24 * 3600 * 1000
+const MOST_CACHES = 16
 const FOLDER_NAME = /^code-[\da-f]{8}$/
 
 export class CodeCache {
@@ -69,13 +69,15 @@ export class CodeCache {
     }
   }
 
-  /** Those of other installs and versions of Node. A cache that is in use is written now and then. */
+  /** Each install and version of Node leaves one. A cache that is in use is written now and then. */
   #removeUnused(): void {
     const root = dirname(this.#folder)
-    for (const name of fs.readdirSync(root).filter((each) => FOLDER_NAME.test(each))) {
-      const folder = join(root, name)
-      if (Date.now() - fs.lstatSync(folder).mtimeMs > UNUSED_MS) fs.rmSync(folder, { recursive: true, force: true })
-    }
+    const folders = fs
+      .readdirSync(root)
+      .filter((name) => FOLDER_NAME.test(name))
+      .map((name) => ({ path: join(root, name), written: fs.lstatSync(join(root, name)).mtimeMs }))
+    for (const { path } of folders.sort((a, b) => b.written - a.written).slice(MOST_CACHES))
+      fs.rmSync(path, { recursive: true, force: true })
   }
 }
 

@@ -1,6 +1,7 @@
 import * as z from 'zod'
 import { STORE_OF_SCHEME } from '../stores.js'
 import { parseDuration } from '../units.js'
+import { lazyShape } from './lazy-shape.js'
 
 /**
  * Supplies credentials when they are first needed, shortly before `expiresAt`, and when the service says that they
@@ -123,126 +124,136 @@ const endpoint = z
   .regex(/^https?:\/\/[^\s@?#/]+(\/[^\s?#]*)?$/, 'Give an http or https URL without credentials or a query')
   .optional()
 
-const s3 = z
-  .strictObject({
-    region: text,
-    endpoint,
-    forcePathStyle: flag,
-    accessKeyId: text,
-    secretAccessKey: text,
-    sessionToken: text,
-    profile: text,
-    roleArn: text,
-    roleSessionName: text,
-    externalId: text,
-    credentials: callback,
-    anonymous: flag,
-    serverSideEncryption: z.enum(['AES256', 'aws:kms', 'aws:kms:dsse']).optional(),
-    kmsKeyId: text,
-    requesterPays: flag,
-  })
-  .superRefine(
-    obeying<S3Options>(
-      ['accessKeyId', 'needs', 'secretAccessKey'],
-      ['secretAccessKey', 'needs', 'accessKeyId'],
-      ['sessionToken', 'needs', 'accessKeyId'],
-      ['profile', 'excludes', 'accessKeyId'],
-      ['roleSessionName', 'needs', 'roleArn'],
-      ['externalId', 'needs', 'roleArn'],
-      ['credentials', 'excludes', 'accessKeyId', 'profile'],
-      ['anonymous', 'excludes', 'accessKeyId', 'profile', 'roleArn', 'credentials', 'requesterPays'],
-    ),
-  )
-  .refine(({ kmsKeyId, serverSideEncryption }) => kmsKeyId === undefined || serverSideEncryption !== 'AES256', {
-    path: ['kmsKeyId'],
-    error: 'kmsKeyId excludes the encryption AES256',
-  })
+const s3 = () =>
+  z
+    .strictObject({
+      region: text,
+      endpoint,
+      forcePathStyle: flag,
+      accessKeyId: text,
+      secretAccessKey: text,
+      sessionToken: text,
+      profile: text,
+      roleArn: text,
+      roleSessionName: text,
+      externalId: text,
+      credentials: callback,
+      anonymous: flag,
+      serverSideEncryption: z.enum(['AES256', 'aws:kms', 'aws:kms:dsse']).optional(),
+      kmsKeyId: text,
+      requesterPays: flag,
+    })
+    .superRefine(
+      obeying<S3Options>(
+        ['accessKeyId', 'needs', 'secretAccessKey'],
+        ['secretAccessKey', 'needs', 'accessKeyId'],
+        ['sessionToken', 'needs', 'accessKeyId'],
+        ['profile', 'excludes', 'accessKeyId'],
+        ['roleSessionName', 'needs', 'roleArn'],
+        ['externalId', 'needs', 'roleArn'],
+        ['credentials', 'excludes', 'accessKeyId', 'profile'],
+        ['anonymous', 'excludes', 'accessKeyId', 'profile', 'roleArn', 'credentials', 'requesterPays'],
+      ),
+    )
+    .refine(({ kmsKeyId, serverSideEncryption }) => kmsKeyId === undefined || serverSideEncryption !== 'AES256', {
+      path: ['kmsKeyId'],
+      error: 'kmsKeyId excludes the encryption AES256',
+    })
 
 const AZURE_CREDENTIALS = ['connectionString', 'accountKey', 'sasToken', 'tenantId', 'clientId'] as const
 
-const azure = z
-  .strictObject({
-    accountName: text,
-    endpoint,
-    accountKey: text,
-    sasToken: text,
-    connectionString: text,
-    tenantId: text,
-    clientId: text,
-    clientSecret: text,
-    bearerToken: text,
-    credentials: callback,
-    anonymous: flag,
-  })
-  .superRefine(
-    obeying<AzureOptions>(
-      ['connectionString', 'excludes', 'accountName', 'endpoint', 'accountKey', 'sasToken', 'tenantId', 'clientId'],
-      ['accountKey', 'excludes', 'sasToken', 'tenantId', 'clientId'],
-      ['sasToken', 'excludes', 'tenantId', 'clientId'],
-      ['clientSecret', 'needs', 'tenantId', 'clientId'],
-      ['bearerToken', 'excludes', ...AZURE_CREDENTIALS],
-      ['credentials', 'excludes', ...AZURE_CREDENTIALS, 'bearerToken'],
-      ['anonymous', 'excludes', ...AZURE_CREDENTIALS, 'bearerToken', 'credentials'],
-    ),
-  )
+const azure = () =>
+  z
+    .strictObject({
+      accountName: text,
+      endpoint,
+      accountKey: text,
+      sasToken: text,
+      connectionString: text,
+      tenantId: text,
+      clientId: text,
+      clientSecret: text,
+      bearerToken: text,
+      credentials: callback,
+      anonymous: flag,
+    })
+    .superRefine(
+      obeying<AzureOptions>(
+        ['connectionString', 'excludes', 'accountName', 'endpoint', 'accountKey', 'sasToken', 'tenantId', 'clientId'],
+        ['accountKey', 'excludes', 'sasToken', 'tenantId', 'clientId'],
+        ['sasToken', 'excludes', 'tenantId', 'clientId'],
+        ['clientSecret', 'needs', 'tenantId', 'clientId'],
+        ['bearerToken', 'excludes', ...AZURE_CREDENTIALS],
+        ['credentials', 'excludes', ...AZURE_CREDENTIALS, 'bearerToken'],
+        ['anonymous', 'excludes', ...AZURE_CREDENTIALS, 'bearerToken', 'credentials'],
+      ),
+    )
 
-const gcs = z
-  .strictObject({
-    projectId: text,
-    endpoint,
-    keyFilename: text,
-    clientEmail: text,
-    privateKey: text,
-    bearerToken: text,
-    credentials: callback,
-    anonymous: flag,
-  })
-  .superRefine(
-    obeying<GcsOptions>(
-      ['clientEmail', 'needs', 'privateKey'],
-      ['privateKey', 'needs', 'clientEmail'],
-      ['keyFilename', 'excludes', 'privateKey'],
-      ['bearerToken', 'excludes', 'keyFilename', 'privateKey'],
-      ['credentials', 'excludes', 'keyFilename', 'privateKey', 'bearerToken'],
-      ['anonymous', 'excludes', 'keyFilename', 'privateKey', 'bearerToken', 'credentials'],
-    ),
-  )
+const gcs = () =>
+  z
+    .strictObject({
+      projectId: text,
+      endpoint,
+      keyFilename: text,
+      clientEmail: text,
+      privateKey: text,
+      bearerToken: text,
+      credentials: callback,
+      anonymous: flag,
+    })
+    .superRefine(
+      obeying<GcsOptions>(
+        ['clientEmail', 'needs', 'privateKey'],
+        ['privateKey', 'needs', 'clientEmail'],
+        ['keyFilename', 'excludes', 'privateKey'],
+        ['bearerToken', 'excludes', 'keyFilename', 'privateKey'],
+        ['credentials', 'excludes', 'keyFilename', 'privateKey', 'bearerToken'],
+        ['anonymous', 'excludes', 'keyFilename', 'privateKey', 'bearerToken', 'credentials'],
+      ),
+    )
 
-const unity = z
-  .strictObject({ endpoint, bearerToken: text, clientId: text, clientSecret: text, credentials: callback })
-  .superRefine(
-    obeying<UnityOptions>(
-      ['clientId', 'needs', 'clientSecret'],
-      ['clientSecret', 'needs', 'clientId'],
-      ['bearerToken', 'excludes', 'clientId'],
-      ['credentials', 'excludes', 'bearerToken', 'clientId'],
-    ),
-  )
+const unity = () =>
+  z
+    .strictObject({ endpoint, bearerToken: text, clientId: text, clientSecret: text, credentials: callback })
+    .superRefine(
+      obeying<UnityOptions>(
+        ['clientId', 'needs', 'clientSecret'],
+        ['clientSecret', 'needs', 'clientId'],
+        ['bearerToken', 'excludes', 'clientId'],
+        ['credentials', 'excludes', 'bearerToken', 'clientId'],
+      ),
+    )
 
 const stores = {
-  s3: s3.optional().describe('Amazon S3, R2 and MinIO: s3:// locations.'),
-  azure: azure.optional().describe('Azure Storage: abfss:// and az:// locations.'),
-  gcs: gcs.optional().describe('Google Cloud Storage: gs:// locations.'),
+  s3: () => s3().optional().describe('Amazon S3, R2 and MinIO: s3:// locations.'),
+  azure: () => azure().optional().describe('Azure Storage: abfss:// and az:// locations.'),
+  gcs: () => gcs().optional().describe('Google Cloud Storage: gs:// locations.'),
 }
 
-const locations = z.record(z.string(), z.strictObject(stores)).superRefine((given, ctx) => {
-  for (const [url, options] of Object.entries(given)) {
-    const scheme = /^(\w+):\/\/[^/]/.exec(url)?.[1].toLowerCase() ?? ''
-    const store = scheme === 'https' ? 'azure' : STORE_OF_SCHEME.get(scheme)
-    if (store !== undefined && Object.keys(options).join() === store) continue
-    const message = store ? `Give only "${store}" for a ${scheme}:// location` : 'Name a bucket or a folder by its URL'
-    ctx.addIssue({ code: 'custom', path: [url], message })
-  }
-})
+const locations = () =>
+  z.record(z.string(), z.strictObject(lazyShape(stores))).superRefine((given, ctx) => {
+    for (const [url, options] of Object.entries(given)) {
+      const scheme = /^(\w+):\/\/[^/]/.exec(url)?.[1].toLowerCase() ?? ''
+      const store = scheme === 'https' ? 'azure' : STORE_OF_SCHEME.get(scheme)
+      if (store !== undefined && Object.keys(options).join() === store) continue
+      const message = store
+        ? `Give only "${store}" for a ${scheme}:// location`
+        : 'Name a bucket or a folder by its URL'
+      ctx.addIssue({ code: 'custom', path: [url], message })
+    }
+  })
 
-export const storageOptionsSchema = z.strictObject({
-  ...stores,
-  locations: locations.optional().describe('Settings for single buckets or folders, by URL.'),
-  unity: unity.optional().describe('Unity Catalog: uc://catalog.schema.table.'),
-  local: z.strictObject({ singleWriter: flag }).optional().describe('Local disk and mounted file systems.'),
-  requestTimeout: z
-    .string()
-    .refine((value) => Number(parseDuration(value)) > 0, 'Give a duration such as "30 seconds"')
-    .optional()
-    .describe('How long one try of a request may take.'),
-}) satisfies z.ZodType<StorageOptions>
+export const storageOptionsSchema = z.strictObject(
+  lazyShape({
+    ...stores,
+    locations: () => locations().optional().describe('Settings for single buckets or folders, by URL.'),
+    unity: () => unity().optional().describe('Unity Catalog: uc://catalog.schema.table.'),
+    local: () => z.strictObject({ singleWriter: flag }).optional().describe('Local disk and mounted file systems.'),
+    requestTimeout: () =>
+      z
+        .string()
+        .refine((value) => Number(parseDuration(value)) > 0, 'Give a duration such as "30 seconds"')
+        .optional()
+        .describe('How long one try of a request may take.'),
+  }),
+) satisfies z.ZodType<StorageOptions>

@@ -141,7 +141,7 @@ export function parseOptions<Schema extends z.ZodObject>(
     if (option in known) throw invalidOption(option, `is given twice, once as "${key}"`, 'Keep one of the two.')
     known[option] = value
   }
-  const parsed = schema.safeParse(known)
+  const parsed = schema.safeParse(known, { jitless: true })
   if (parsed.success) return parsed.data
   const [{ path, message }] = parsed.error.issues
   const option = String(path[0])

@@ -84,14 +84,13 @@ test('the cache lies in the home folder and never in the install, and can be off
   expect(readdirSync(dist)).toEqual(before)
 })
 
-test('a new cache removes those that have been unused for a month, and nothing else', () => {
+test('a new cache removes all but the 16 latest, and nothing else', () => {
   const { cache, run } = setUp()
-  for (const name of ['code-00000000', 'code-00000001', 'notes']) mkdirSync(join(cache, name), { recursive: true })
-  for (const name of ['code-00000000', 'notes']) utimesSync(join(cache, name), 0, 0)
+  const others = ['notes', ...Array.from({ length: 17 }, (_, i) => `code-${String(i).padStart(8, '0')}`)]
+  for (const [age, name] of others.entries()) {
+    mkdirSync(join(cache, name), { recursive: true })
+    utimesSync(join(cache, name), age, age)
+  }
   run()
-  expect(['code-00000000', 'code-00000001', 'notes'].map((name) => existsSync(join(cache, name)))).toEqual([
-    false,
-    true,
-    true,
-  ])
+  expect(others.filter((name) => !existsSync(join(cache, name)))).toEqual(['code-00000000', 'code-00000001'])
 })

@@ -1,5 +1,6 @@
 /** What is derived from a table of options at run time: its schema, and its parser. */
 import * as z from 'zod'
+import { lazyShape } from '../lazy-shape.js'
 import { isPlainObject, type SpecPath } from '../place.js'
 import {
   defaultTextOf,
