@@ -3,13 +3,17 @@ import type { Tracking } from '../../../scd/define/prepare.js'
 import { allOf, anyOf, type Steps, sameIn, select } from '../../sql.js'
 import { STORED } from '../match/stored.js'
 import { derivedColumns, rowColumns } from '../spelling.js'
-import { assign, bit, IS_INCOMING, isDead, lastWhere, SO_FAR, type SqlColumns, type Terms, WHOLE } from '../terms.js'
+import { assign, bit, IS_INCOMING, isDead, lastWhere, SO_FAR, type Terms, WHOLE } from '../terms.js'
 
 /** Gives a step with `rowColumns`. */
 export function addRows(terms: Terms, steps: Steps, walk: string, tracking: Tracking, hasStored: boolean): string {
   const { interval, sets } = terms.layout
-  const firsts = firstValues(terms, terms.valuesIn(tracking.fixed), WHOLE)
-  const counted = steps.add('counted', select(terms.factWith(firsts, ['walked', 'date1']), `FROM ${walk} WHERE counts`))
+  const firsts = assign(terms.valuesIn(tracking.fixed), (value) => `first_${value}`)
+  const withFirsts = addFirstValues(terms, steps, walk, Object.keys(firsts), WHOLE)
+  const counted = steps.add(
+    'counted',
+    select(terms.factWith(firsts, ['walked', 'date1']), `FROM ${withFirsts} WHERE counts`),
+  )
   const states = interval
     ? addVersions(terms, steps, counted, tracking, hasStored)
     : addLatest(terms, steps, counted, tracking)
@@ -38,10 +42,28 @@ export function addRows(terms: Terms, steps: Steps, walk: string, tracking: Trac
   return steps.select('folded', columns, joins.join('\n'))
 }
 
-/** For each of these fixed columns, the first value that is not null within the frame. */
-export function firstValues(terms: Terms, fixed: readonly string[], frame: string): SqlColumns {
-  const over = terms.over(['walked'], frame)
-  return assign(fixed, (value) => `first(CASE WHEN counts AND NOT ${isDead()} THEN ${value} END, true) ${over}`)
+/**
+ * Adds `first_value1` and so on: for each of these fixed columns, the first value within the frame that is not null. A
+ * summary has those up to it. What the rows imply before it may be a later one.
+ */
+export function addFirstValues(
+  terms: Terms,
+  steps: Steps,
+  walk: string,
+  fixed: readonly string[],
+  frame: string,
+): string {
+  if (fixed.length === 0) return walk
+  const marked = steps.extend('summaries', walk, {
+    is_telling: `walked >= coalesce(max(CASE WHEN kind = 'summary' THEN walked END) ${terms.over()}, 0)`,
+  })
+  const first = (value: string): string =>
+    `first(CASE WHEN is_telling AND counts AND NOT ${isDead()} THEN ${value} END, true) ${terms.over(['walked'], frame)}`
+  return steps.extend(
+    'first_values',
+    marked,
+    Object.fromEntries(fixed.map((value) => [`first_${value}`, first(value)])),
+  )
 }
 
 /** A deleted row is not of the batch, whichever of its steps is. */

@@ -174,9 +174,21 @@ function versionsShow({ terms, snapshots }: FoldContext, place: readonly string[
   const continues = `${isAlive('later')} AND NOT later.is_tied AND ${terms.keeps(tracked, 'later', 'held')}`
   // Under `untracked: keep` a version keeps the outcome of its first moment.
   const isPassedOver = `place1 > held.at1 OR ${terms.precedes(place, terms.sequenceOf('held'))} AND ${keepsPassedOn(terms, 'held')}`
+  const firstFrom = terms.layout.interval?.firstFrom ?? null
+  // The event may lie before the true start that `firstFrom` hides, and before a forgotten delete.
+  const mayPrecede = allOf([
+    String(firstFrom !== null),
+    `held.kind = 'guess' AND held.at1 = ${terms.moment(firstFrom)} AND ${hasValues()}`,
+  ])
+  // A cell that a correction lacks may hold the value of the snapshot that it replaces.
+  const corrected = snapshots.order.replaced.find(({ isAssumed }) => !isAssumed)
+  const mayUncover = terms
+    .valuesIn(corrected ? terms.mayBeLacking & ~corrected.lacked : NO_COLUMNS)
+    .map((value) => `snapshot IS NOT NULL AND ${terms.lacks(value)} AND held.${value} IS NOT NULL`)
   return caseOf(
     [
       [`NOT ${isAlive('held')}`, isDead()],
+      [anyOf([mayPrecede, ...mayUncover]), 'false'],
       ["kind = 'absent'", snapshots.exist ? `NOT ${snapshots.holds('snap_scope', 'held')}` : 'false'],
       [`${isDead()} OR NOT (${terms.keeps(tracked, '', 'held')})`, 'false'],
       [`${isAtSequenceOf(terms, place, 'held')} AND ${keepsState}`, 'true'],

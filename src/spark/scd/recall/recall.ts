@@ -1,6 +1,7 @@
 /** Step 4, recall: the facts that the rows and the ledger's entries record of the batch's keys. */
 import type { Value } from '../../../../dsl/types.js'
 import { compareValues } from '../../../columns/keys/compare.js'
+import { keepsEarlierValues } from '../../../scd/define/layout.js'
 import type { PreparedScd } from '../../../scd/define/prepare.js'
 import { allOf, type Steps, sameIn, select } from '../../sql.js'
 import { addRows } from '../fold/rows.js'
@@ -94,11 +95,12 @@ export function addRecorded(context: Recollection, steps: Steps): string {
  */
 function addAfterEdit(context: Recollection, steps: Steps): string {
   const { terms } = context
-  const { interval, deleted } = terms.layout
+  const { interval } = terms.layout
+  const keepsValues = keepsEarlierValues(terms.layout)
   const horizons = `(SELECT ${terms.keys.join(', ')}, at1 AS horizon FROM ${EDITED})`
   const implied = addImpliedByStored(context, steps, terms.ofKeysIn(STORED, EDITED), horizons)
-  // A key that is gone but keeps its row still needs its values, so its summary is followed by a delete.
-  const kinds = deleted ? ['reach', 'reach of a delete'] : ['reach']
+  // Under `deletedFlag` and `fixed`, a key that is gone still needs its values, so its summary is followed by a delete.
+  const kinds = keepsValues ? ['reach', 'reach of a delete'] : ['reach']
   const reach = (kind: string): string => {
     const fact = terms.newFact({ ...assign(terms.at, (at) => at), kind: `'${kind}'`, date1: 'at1' })
     return select(terms.factWith(fact, ['date1']), `FROM ${EDITED}`)
@@ -118,7 +120,7 @@ function addAfterEdit(context: Recollection, steps: Steps): string {
     ...assign(terms.shown, (shown, i) => `if(held IS NULL, ${terms.at[i]}, held.${shown})`),
     ...at,
     pos: at.at1,
-    kind: `CASE WHEN kind <> 'reach' THEN 'delete' WHEN ${deleted ? 'held IS NOT NULL' : isAlive('held')} THEN 'summary' ELSE 'gone' END`,
+    kind: `CASE WHEN kind <> 'reach' THEN 'delete' WHEN ${keepsValues ? 'held IS NOT NULL' : isAlive('held')} THEN 'summary' ELSE 'gone' END`,
   }
   const kept = `FROM ${marked} WHERE if(${isReach}, has_rows AND (kind = 'reach' OR held IS NOT NULL AND ${isDead('held')}), NOT is_at_reach)`
   return steps.add('after_edit', select(terms.factWithIf(isReach, summary), kept))

@@ -4,7 +4,7 @@
  */
 import type { Ledger } from '../../../scd/ledger/ledger.js'
 import { allOf, caseOf, type Steps, sameIn, select } from '../../sql.js'
-import { firstValues } from '../fold/rows.js'
+import { addFirstValues } from '../fold/rows.js'
 import { stepColumns } from '../fold/steps.js'
 import { isExpired } from '../recall/entries.js'
 import { addImplied } from '../recall/implied.js'
@@ -101,10 +101,9 @@ export function addEntries(context: FoldContext, steps: Steps, { walk, rows, led
 
 /** Adds `cut`, the key's last step that is a summary or has an expired entry. */
 function addCut(terms: Terms, steps: Steps, walk: string, ledger: Ledger): string {
-  const firsts = firstValues(terms, terms.valuesIn(terms.layout.sets.fixed), SO_FAR)
-  const ends = steps.extend('last_steps', walk, {
+  const withFirsts = addFirstValues(terms, steps, walk, terms.valuesIn(terms.layout.sets.fixed), SO_FAR)
+  const ends = steps.extend('last_steps', withFirsts, {
     last_counted: `max(CASE WHEN counts THEN walked END) ${terms.over()}`,
-    ...Object.fromEntries(Object.entries(firsts).map(([value, first]) => [`first_${value}`, first])),
   })
   // A summary at a date in the future would shut out every later event.
   const isOld = allOf([

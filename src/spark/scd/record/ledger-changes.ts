@@ -2,8 +2,9 @@
 import { printLiteral } from '../../../../dsl/expression/print.js'
 import { INTEGER, TIMESTAMP } from '../../../../dsl/types.js'
 import { NO_COLUMNS } from '../../../scd/define/column-set.js'
+import { keepsEarlierValues } from '../../../scd/define/layout.js'
 import type { LedgerColumns } from '../../../scd/ledger/format.js'
-import { allOf, anyOf, type SparkStatement, Steps, select, typedNull } from '../../sql.js'
+import { aliased, allOf, anyOf, nameOf, type SparkStatement, Steps, select, typedNull } from '../../sql.js'
 import { joinCells } from '../members.js'
 import { ENTRIES, entryColumns } from '../recall/entries.js'
 import { type FoldContext, OWNERS } from '../snapshots.js'
@@ -21,7 +22,7 @@ export function ledgerChangesQuery(
   now: bigint,
 ): string {
   const { terms, snapshots } = context
-  const { interval, spec, deleted, values } = terms.layout
+  const { interval, spec, values } = terms.layout
   const attributes = terms.layout.attributes.filter((each) => values.includes(each))
   const { columns } = recording.ledger
   const steps = new Steps()
@@ -31,8 +32,8 @@ export function ledgerChangesQuery(
   const lasts = anyOf([
     'NOT counts',
     isHorizon(),
-    // Under `deletedFlag` or `firstFrom`, the rows do not tell what a summary of a deleted key would hide.
-    interval?.firstFrom === null && !deleted ? 'false' : isDead(),
+    // Under `firstFrom`, `deletedFlag` or `fixed`, the rows do not tell what a summary of a deleted key would hide.
+    interval?.firstFrom === null && !keepsEarlierValues(terms.layout) ? 'false' : isDead(),
     spec.kind === 'scd1' ? 'snapshot IS NOT NULL' : 'false',
   ])
   const said = snapshots.exist ? 'coalesce(owner_moment, pos)' : 'pos'
@@ -96,8 +97,13 @@ export function applyLedgerChanges(
   const names = Object.values(stored).join(', ')
   const note = "The ledger's change. It counts only once the table's commit names it."
   if (onlyAdds) {
-    const values = pairs.map(([own, name]) => `${own} AS ${name}`)
-    return { note, sql: `INSERT INTO ${ledger} (${names})\n${select(values, `FROM ${LEDGER_CHANGES}`)}` }
+    // Sail wants a value for every column.
+    const given = new Map(pairs.map(([own, name]) => [name, own]))
+    const values = columns.all.map((each) => aliased(given.get(nameOf(each)) ?? typedNull(each.type), each))
+    return {
+      note,
+      sql: `INSERT INTO ${ledger} (${columns.all.map(nameOf).join(', ')})\n${select(values, `FROM ${LEDGER_CHANGES}`)}`,
+    }
   }
   const identity = [...terms.keys, ...terms.at, 'entry_kind', 'entry_snapshot']
   const lines = [
