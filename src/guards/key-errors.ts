@@ -46,9 +46,10 @@ export function requiredColumns(
 /** The error to throw instead. If its rows cannot be found, that is the error as it was. */
 export async function withRowsPlaced(run: Run, error: unknown, spec: Spec, source: OpenSource): Promise<unknown> {
   const { operation } = spec
-  if (!(error instanceof LakemergeError) || (error.file ?? error.line) !== undefined || operation.kind === 'write')
-    return error
+  if (!(error instanceof LakemergeError) || error.file !== undefined || operation.kind === 'write') return error
   const isAboutNull = error.code === 'NULL_KEY' || error.code === 'NULL_SEQUENCE'
+  // An error about a null has counted the rows, which tells neither the file nor the line.
+  if (error.line !== undefined && !isAboutNull) return error
   const placing =
     operation.kind !== 'merge' && isAboutNull
       ? placeNulls(error, operation, source)
