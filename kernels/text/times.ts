@@ -1,4 +1,4 @@
-/** ISO dates and timestamps. values.ts says what a reader does. */
+/** Dates and timestamps, in ISO's form or with the year last. values.ts says what a reader does. */
 import { setItem } from '../memory'
 import { byteAt, MINUS, SPACE, ZERO } from './bytes'
 import { isJsonString, isNull } from './values'
@@ -12,6 +12,16 @@ enum TimeType {
   InOtherZone = 3,
 }
 
+/** Which dates with the year last are read. Those with points always have the day first. */
+enum YearLast {
+  None = 0,
+  WithPoints = 1,
+  DayFirst = 2,
+  MonthFirst = 3,
+}
+
+const POINT: u32 = 46
+const SLASH: u32 = 47
 const COLON: u32 = 58
 const NONE: i32 = -100_000_000
 
@@ -28,24 +38,20 @@ function daysInMonth(year: i32, month: i32): i32 {
 }
 
 /** Since 1970, or `NONE`. Years are counted from March, 400 before the year 0, so that a leap day ends its year. */
-function daysAt(at: usize): i32 {
-  const year = pair(at) * 100 + pair(at + 2)
-  const month = pair(at + 5)
-  const day = pair(at + 8)
-  if (byteAt(at + 4) !== MINUS || byteAt(at + 7) !== MINUS || year < 0 || u32(month - 1) >= 12 || day < 1) return NONE
-  if (day > 28 && day > daysInMonth(year, month)) return NONE
+function daysOf(year: i32, month: i32, day: i32): i32 {
+  if (year < 0 || u32(month - 1) >= 12 || day < 1 || (day > 28 && day > daysInMonth(year, month))) return NONE
   const years = u32(year + 400 - i32(month < 3))
   const months = u32(month + select<i32>(9, -3, month < 3))
   return i32(365 * years + years / 4 - years / 100 + years / 400 + (153 * months + 2) / 5) + day - 865_566
 }
 
-/** The second of the day in ` 10:30:00` or `T10:30:00`, or `NONE`. */
-function secondAt(at: usize): i32 {
-  const hour = pair(at + 1)
-  const minute = pair(at + 4)
-  const second = pair(at + 7)
-  if ((byteAt(at) !== SPACE && byteAt(at) !== 84) || byteAt(at + 3) !== COLON || byteAt(at + 6) !== COLON) return NONE
-  return u32(hour) < 24 && u32(minute) < 60 && u32(second) < 60 ? hour * 3600 + minute * 60 + second : NONE
+/** The one or two digits before `end`, or a number below zero. */
+function oneOrTwo(at: usize, end: usize): i32 {
+  return end > at + 1 ? pair(at) : byteAt(at) - ZERO < 10 ? i32(byteAt(at) - ZERO) : -1
+}
+
+function pastOneOrTwo(at: usize): usize {
+  return at + 1 + usize(byteAt(at + 1) - ZERO < 10)
 }
 
 /** Seconds east of UTC in `Z`, `+01`, `+0100` or `+01:00`, or `NONE`. */
@@ -59,36 +65,64 @@ function offsetAt(at: usize, size: usize): i32 {
   return (hours * 3600 + minutes * 60) * (byteAt(at) === MINUS ? -1 : 1)
 }
 
-/** Gives the row's byte of `valid`. */
-function putTime(start: usize, end: usize, type: TimeType, values: usize, row: usize): i32 {
-  const days = end - start < 10 ? NONE : daysAt(start)
+/**
+ * Gives the row's byte of `valid`, and above its two bits the value's shape: whether it has a time of day, and whether
+ * it shows the order of day and month, leaves it open, or does not depend on it.
+ */
+function putTime(start: usize, end: usize, type: TimeType, yearLast: YearLast, values: usize, row: usize): i32 {
   let at = start + 10
+  let shape = 0
+  let days = NONE
+  if (byteAt(start + 4) === MINUS && byteAt(start + 7) === MINUS && at <= end) {
+    days = daysOf(pair(start) * 100 + pair(start + 2), pair(start + 5), pair(start + 8))
+  } else if (yearLast !== YearLast.None) {
+    const firstEnd = pastOneOrTwo(start)
+    const secondEnd = pastOneOrTwo(firstEnd + 1)
+    const mark = byteAt(firstEnd)
+    const isSwappable = (mark === SLASH || mark === MINUS) && yearLast !== YearLast.WithPoints
+    at = secondEnd + 5
+    if (at > end || byteAt(secondEnd) !== mark || !(isSwappable || mark === POINT)) return 0
+    const first = oneOrTwo(start, firstEnd)
+    const second = oneOrTwo(firstEnd + 1, secondEnd)
+    const year = pair(secondEnd + 1) * 100 + pair(secondEnd + 3)
+    days = isSwappable && yearLast === YearLast.MonthFirst ? daysOf(year, first, second) : daysOf(year, second, first)
+    if (isSwappable && first !== second) shape = max(first, second) > 12 ? 2 : 4
+  }
   if (days === NONE || (type === TimeType.Date && at < end)) return 0
   if (type === TimeType.Date) {
     store<i32>(values + 4 * row, days)
-    return 1
+    return (shape << 2) | 1
   }
   let second = 0
   let micro = 0
   if (at < end) {
-    second = end - at < 9 ? NONE : secondAt(at)
-    if (second === NONE) return 0
-    at += 9
-  }
-  if (at < end && byteAt(at) === 46) {
-    const first = ++at
-    for (; at < end && at < first + 6 && byteAt(at) - ZERO < 10; at++) micro = 10 * micro + i32(byteAt(at) - ZERO)
-    if (at === first) return 0
-    for (let place = at - first; place < 6; place++) micro *= 10
-    while (at < end && at < first + 9 && byteAt(at) === ZERO) at++
+    const hourEnd = pastOneOrTwo(at + 1)
+    const hour = oneOrTwo(at + 1, hourEnd)
+    const minute = pair(hourEnd + 1)
+    if ((byteAt(at) !== SPACE && byteAt(at) !== 84) || byteAt(hourEnd) !== COLON) return 0
+    at = hourEnd + 3
+    const hasSeconds = at < end && byteAt(at) === COLON
+    if (hasSeconds) {
+      second = pair(at + 1)
+      at += 3
+    }
+    if (at > end || u32(hour) >= 24 || u32(minute) >= 60 || u32(second) >= 60) return 0
+    second += hour * 3600 + minute * 60
+    shape++
+    if (hasSeconds && at < end && byteAt(at) === POINT) {
+      const first = ++at
+      for (; at < end && at < first + 6 && byteAt(at) - ZERO < 10; at++) micro = 10 * micro + i32(byteAt(at) - ZERO)
+      if (at === first) return 0
+      for (let place = at - first; place < 6; place++) micro *= 10
+      while (at < end && at < first + 9 && byteAt(at) === ZERO) at++
+    }
   }
   const offset = at === end ? 0 : type === TimeType.Local ? NONE : offsetAt(at, end - at)
   if (offset === NONE) return 0
   store<i64>(values + 8 * row, (i64(days) * 86_400 + second - offset) * 1_000_000 + micro)
-  return at === end && type === TimeType.InOtherZone ? 2 : 1
+  return (shape << 2) | (at === end && type === TimeType.InOtherZone ? 2 : 1)
 }
 
-/** There are two shapes: with a time of day, and without. */
 export function readTimes(
   text: usize,
   cells: usize,
@@ -99,17 +133,19 @@ export function readTimes(
   valid: usize,
   shown: usize,
   type: TimeType,
+  yearLast: YearLast,
   showsShapes: bool,
 ): i32 {
-  let seen = showsShapes ? 0 : 3
+  let seen = showsShapes ? 0 : -1
   let shownCount = 0
   for (let row = 0, cell = cells; row < count; row++, cell += stride) {
     const start = load<u32>(cell)
     const end = load<u32>(cell, 4)
     if (isNull(start, end, isJson)) continue
-    const validity = isJson && !isJsonString(text + start) ? 0 : putTime(text + start, text + end, type, values, row)
-    store<u8>(valid + row, validity)
-    const shape = validity === 0 ? 0 : end - start > 10 ? 2 : 1
+    const isText = !isJson || isJsonString(text + start)
+    const read = isText ? putTime(text + start, text + end, type, yearLast, values, row) : 0
+    store<u8>(valid + row, read & 3)
+    const shape = read === 0 ? 0 : 1 << (read >> 2)
     if ((seen & shape) === 0) setItem(shown, shownCount++, row)
     seen |= shape
   }

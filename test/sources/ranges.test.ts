@@ -80,7 +80,18 @@ const moment = fc
   .date({ min: new Date('0001-01-01'), max: new Date('9999-12-31'), noInvalidDate: true })
   .map((date) => date.toISOString())
 
+/** As 3/4/2025, 03.04.2025 or 03-04-2025 9:05. */
+const yearLast = (mark: string, isDayFirst: boolean, clock: fc.Arbitrary<string>) =>
+  fc.tuple(moment, fc.boolean(), clock).map(([text, isPadded, time]) => {
+    const [year, month, day] = text.slice(0, 10).split('-')
+    const two = (isDayFirst ? [day, month] : [month, day]).map((part) => (isPadded ? part : Number(part)))
+    return [...two, year].join(mark) + time
+  })
+
 const TEXTS = {
+  'DATE with points': yearLast('.', true, one('')),
+  'DATE, day first': yearLast('-', true, one('')),
+  'TIMESTAMP, month first': yearLast('/', false, one('', ' 9:05', ' 23:59:59', ' 10:30+01', ' 0:00:00.5')),
   BIGINT: joined(sign, digits(1, 9)),
   long: joined(sign, digits(15, 19)),
   DOUBLE: joined(sign, fc.oneof(digits(1, 4), one('0')), one('.'), fc.stringMatching(/^\d{1,2}$/)),
@@ -130,6 +141,8 @@ const HINTS: Partial<Record<Kind, string[]>> = {
   DOUBLE: ['DOUBLE', 'FLOAT', 'DECIMAL(6,2)'],
   DATE: ['DATE', 'TIMESTAMP_NTZ'],
   TIMESTAMP: ['TIMESTAMP'],
+  'DATE, day first': ['DATE'],
+  'TIMESTAMP, month first': ['TIMESTAMP'],
   BOOLEAN: ['BOOLEAN'],
 }
 
@@ -231,6 +244,10 @@ describe('CSV in ranges', () => {
     ['a value that is longer than a range', (i: number) => `${i},"${'1,2,3\n'.repeat(i === 300 ? 2000 : 0)}a",x`],
     ['a line that is longer than a range', (i: number) => `${i},${'é'.repeat(i === 300 ? 3000 : 1)},x`],
     ['a type that changes late', (i: number) => `${i},${i < 900 ? i : 0.5},${i < 950 ? '2026-03-01' : 'soon'}`],
+    [
+      '\\N before a column turns out to be text',
+      (i: number) => `${i},${i % 300 === 299 ? '\\N' : i === 500 ? 'x' : i},1`,
+    ],
     ['totals above many blank records', (i: number) => (i < 500 ? `a,${i},1` : i === 500 ? 'Total,5,6' : ',,  ')],
   ])('with %s', (_, lineOf) => {
     const lines = Array.from({ length: 1000 }, (_, i) => `${lineOf(i)}\n`)
@@ -352,17 +369,19 @@ test('a value that the kernels accept is the one that the general parsers give',
     fc.stringMatching(/^-?\d{1,20}\.\d{1,23}$/),
   )
   const marred = fc
-    .tuple(usual, fc.nat(30), one(...'0123456789.-+: TZ', ''))
+    .tuple(usual, fc.nat(30), one(...'0123456789.-+:/ TZ', ''))
     .map(([text, at, other]) => text.slice(0, at) + other + text.slice(at + 1))
   const accepted = new Set<string>()
   const property = fc.property(
     fc.array(fc.oneof(usual, marred), { minLength: 50 }),
     one('UTC', 'America/Lima'),
-    (texts, timeZone) => {
+    fc.constantFrom(undefined, 'day first' as const, 'month first' as const),
+    (texts, timeZone, order) => {
+      const flags = { declinesZeros: false, showsShapes: false, showsLongNumbers: false }
       for (const { name, type } of types) {
-        const scan = { type, mark: 46, timeZone, declinesZeros: false, showsShapes: false, showsLongNumbers: false }
+        const scan = { type, mark: 46, timeZone, yearLast: order ?? ('with points' as const), ...flags }
         const { column, shown } = readValuesOf(columnFrom(STRING, texts) as BytesColumn, scan)
-        const parse = new Spelling({}, timeZone).parser(type, { mark: '.' })
+        const parse = new Spelling({}, timeZone).parser(type, { mark: '.', order })
         const expected = texts.map((text, row) => (text === '' || shown.rows.includes(row) ? null : parse(text)))
         expect(valuesOf(column)).toEqual(expected)
         if (expected.some((value) => value !== null)) accepted.add(name)

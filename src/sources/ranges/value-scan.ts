@@ -1,6 +1,6 @@
 import { type DataType, isFloating, isIntegral, isNumeric, isTemporal } from '../../../dsl/types.js'
-import type { DecimalMark } from '../text/numbers.js'
 import type { TextProfile } from '../text/profile.js'
+import type { Style } from '../text/spelling.js'
 import type { ValueScan } from './values.js'
 
 /**
@@ -9,8 +9,8 @@ import type { ValueScan } from './values.js'
  */
 export function valueScanFor(
   type: DataType,
-  mark: DecimalMark | undefined,
-  { spelling, hint, isKey, ranges }: TextProfile,
+  { mark, order }: Style,
+  { spelling, hint, isKey, ranges, column }: TextProfile,
   isSurvey: boolean,
 ): ValueScan | undefined {
   const { dateFormat, timestampFormat, timestampNTZFormat } = spelling.options
@@ -23,6 +23,8 @@ export function valueScanFor(
   return {
     type,
     mark: mark?.charCodeAt(0) ?? -1,
+    // A warning about a screened column counts such dates, so the profile must see each.
+    yearLast: isSurvey && column.isScreened ? 'none' : (order ?? 'with points'),
     timeZone: spelling.timeZone,
     // A leading zero makes a column text, and is worth a warning in a key, so the profile must see each.
     declinesZeros: infers || (isSurvey && isKey),

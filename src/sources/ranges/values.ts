@@ -18,6 +18,8 @@ export interface ValueScan {
   readonly type: DataType
   /** The byte of the decimal mark, or -1 where only whole numbers are certain. */
   readonly mark: number
+  /** Which dates with the year last are read. */
+  readonly yearLast: (typeof YEAR_LAST)[number]
   readonly timeZone: string
   readonly declinesZeros: boolean
   readonly showsShapes: boolean
@@ -46,7 +48,8 @@ export interface TextCells {
 }
 
 export const CELL_BYTES = 8
-/** As in kernels/text/times.ts. */
+/** These two are as in kernels/text/times.ts. */
+const YEAR_LAST = ['none', 'with points', 'day first', 'month first'] as const
 const TimeType = { date: 0, local: 1, inUtc: 2, inOtherZone: 3 }
 
 export function putText(space: Workspace, pieces: readonly Uint8Array[]): Area {
@@ -139,7 +142,7 @@ function readFixed(space: Workspace, cells: TextCells, scan: ValueScan, shown: A
     const numberType = type.kind === 'decimal' ? 2 : Number(isFloating(type))
     const flags = [scan.declinesZeros, showsShapes, scan.showsLongNumbers] as const
     shownCount = kernels.readNumbers(...common, numberType, width, precision, scale, scan.mark, ...flags)
-  } else shownCount = kernels.readTimes(...common, timeType, showsShapes)
+  } else shownCount = kernels.readTimes(...common, timeType, YEAR_LAST.indexOf(scan.yearLast), showsShapes)
   const values = new (sample.constructor as new (buffer: ArrayBuffer) => FixedValues)(
     copyOut(space, valuesAt, count * width),
   )

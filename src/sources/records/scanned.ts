@@ -38,8 +38,8 @@ export function planOf(shape: RecordShape, settled?: DataType, matchesCase = fal
 
 function scanOf({ profile }: RecordShape, type: DataType, isSurvey: boolean): ValueScan | undefined {
   const asText = { type, mark: -1, timeZone: 'UTC', showsShapes: false, showsLongNumbers: false }
-  const scan = type.kind === 'string' ? asText : valueScanFor(type, '.', profile, isSurvey)
-  return scan && { ...scan, declinesZeros: true }
+  const scan = type.kind === 'string' ? asText : valueScanFor(type, { mark: '.' }, profile, isSurvey)
+  return scan && { ...scan, yearLast: 'none', declinesZeros: true }
 }
 
 /** Where each of these goes among the fields of a struct, or -1. */

@@ -80,7 +80,7 @@ export class CsvColumn {
   /** What `survey`, or once the type is settled `read`, will ask of a run unless its cells show something new. */
   get wanted(): CellsWanted {
     const { type, style } = this.#isSettled ? this.#settled : this.#likelyReading()
-    const scan = valueScanFor(type, style.mark, this.profile, !this.#isSettled)
+    const scan = valueScanFor(type, style, this.profile, !this.#isSettled)
     return {
       scan,
       needsTexts: scan === undefined || this.input.needsText || (this.input.isOrdered && !this.#isSettled),
@@ -99,8 +99,7 @@ export class CsvColumn {
       return gathered
     }
     if (profile.kinds === 0 && profile.isOpen && !cells.isAllNull(position)) this.#lookAtFirst(cells, texts())
-    const mayHaveDumpNulls = this.input.isKept && !this.input.isDeclared && this.#likelyReading().type.kind === 'string'
-    if (mayHaveDumpNulls) this.#noteDumpNulls(cells, texts())
+    if (this.#warnsOfDumpNulls) this.#noteDumpNulls(cells, texts())
     if (this.input.isOrdered && profile.hint === undefined) {
       const textOf = textReader(texts())
       for (let row = 0; row < cells.rows; row++) profile.addOrdered(textOf(row), cells.line(row))
@@ -121,7 +120,7 @@ export class CsvColumn {
     const inference = { stringsAreText: this.#stringsAreText, prefersTimestamp: !this.#prefersDate }
     this.#settled = settleColumn(profile, around, inference)
     this.#isSettled = true
-    if (profile.signs.dumpNull && this.#settled.type.kind === 'string') {
+    if (profile.signs.dumpNull && this.#warnsOfDumpNulls && this.#settled.type.kind === 'string') {
       warn(around, profile.signs.dumpNull, input, 'is stored as text', asNull(profile.signs.dumpNull.text, input))
     }
     return this.#settled.type
@@ -130,6 +129,11 @@ export class CsvColumn {
   /** Whether the job also needs the cells as they are written. */
   get hasText(): boolean {
     return this.input.needsText && this.#settled.type.kind !== 'string'
+  }
+
+  /** Among numbers or dates, \N gets the warning of any word for null instead. */
+  get #warnsOfDumpNulls(): boolean {
+    return this.input.isKept && !this.input.isDeclared && this.#likelyReading().type.kind === 'string'
   }
 
   /** Postgres, MySQL and Hive write null as \N, which no one means as text. */
@@ -203,12 +207,14 @@ export class CsvColumn {
       if (repeated !== undefined) return repeated
       if (text.trim() === '') return null
       if (profile?.isOpen) profile.add(text, cells.line(row))
+      // The column may yet turn out to be text.
+      if (text === '\\N') profile?.note('dumpNull', text, cells.line(row))
       const value = parse(text)
       if (value === undefined) onMisfit(row, text)
       else if (known && known.size < MOST_KNOWN) known.set(text, value)
       return value ?? null
     }
-    const scan = valueScanFor(type, style.mark, this.profile, profile !== undefined)
+    const scan = valueScanFor(type, style, this.profile, profile !== undefined)
     if (scan === undefined) {
       const textOf = textReader(texts())
       return columnFrom(

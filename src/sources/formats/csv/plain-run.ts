@@ -111,7 +111,11 @@ export class PlainRun implements CsvRun {
 
   valuesAt(position: number, scan: ValueScan): ScannedValues {
     const asked = this.range.wanted[position].scan
-    const isAsAsked = asked !== undefined && sameType(asked.type, scan.type) && asked.mark === scan.mark
+    const isAsAsked =
+      asked !== undefined &&
+      sameType(asked.type, scan.type) &&
+      asked.mark === scan.mark &&
+      asked.yearLast === scan.yearLast
     return (isAsAsked && this.range.columns[position].values) || readValuesOf(this.textsAt(position), scan)
   }
 
