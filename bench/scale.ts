@@ -1,5 +1,6 @@
 /** How lakemerge's time and memory grow with one dimension of the job. See docs/performance.md for the method. */
 import { parseArgs } from 'node:util'
+import { CASES } from './cases.js'
 import * as harness from './harness.js'
 
 const { positionals: chosen } = parseArgs({ allowPositionals: true })
@@ -27,7 +28,22 @@ const upsertOf =
     memoryLimit,
   })
 
+/** A case of run.ts, at its full size and at ten times that. */
+function tenfold(name: string, memoryLimit?: string): Growth {
+  const [{ kind, rows, table = '', source, effectiveAt }] = CASES.filter((each) => each.name === name)
+  const job: Growth['job'] = (size) => ({
+    kind,
+    table: harness.input(size, table),
+    source: harness.input(size, source),
+    effectiveAt,
+    memoryLimit,
+  })
+  return { name, sizes: [rows[1], 10 * rows[1]], job }
+}
+
 const GROWTHS: readonly Growth[] = [
+  ...['scattered', 'scattered-zstd', 'scattered-nested'].map((name) => tenfold(name)),
+  ...['half', 'export'].map((name) => tenfold(name, '1 GiB')),
   { name: 'table-rows', sizes: [5_000_000, 50_000_000], job: upsertOf('all.parquet') },
   { name: 'source-rows', sizes: [5_000_000, 20_000_000], job: upsertOf('everyone.parquet', '1 GiB') },
   shape('columns', 20),

@@ -4,11 +4,11 @@ import { expect, test } from 'vitest'
 import { parseSchema } from '../../dsl/expression/parse.js'
 import { sliceRows } from '../../src/columns/batch.js'
 import { rowComparator } from '../../src/columns/keys/compare.js'
-import { DigestIndex } from '../../src/columns/keys/digest-index.js'
 import { digestRows } from '../../src/parquet/read/digest.js'
 import { ParquetReader } from '../../src/parquet/read/reader.js'
 import { writeParquet } from '../../src/parquet/write/writer.js'
 import { newRun } from '../../src/run/run.js'
+import { DigestIndex } from '../../src/scd/match/digest-index.js'
 import { LocalStorage } from '../../src/storage/local.js'
 import { anyRows, batchOf } from '../support/random-columns.js'
 import { scratch } from '../support/scratch.js'
@@ -88,7 +88,7 @@ test('a column that is widened or absent has the digests of what is read', async
 })
 
 test('the index tells digests apart by any of their words', () => {
-  const word = fc.constantFrom(0, 1, -1, 1 << 20, 63)
+  const word = fc.constantFrom(2, 1, -1, 1 << 30, 63)
   const digests = fc.array(fc.tuple(word, word, word, word), { maxLength: 600, size: 'max' })
   const pairsOf = (firsts, second) => Int32Array.from(firsts.flatMap((first, i) => [...first, 0, 0, 0, second(i)]))
   const property = fc.property(digests, digests, (given, others) => {

@@ -12,7 +12,6 @@ import { Bits } from '../../columns/bits.js'
 import { release } from '../../columns/bytes.js'
 import { childFields, type Indices, itemType, layoutOf } from '../../columns/column.js'
 import { IndexList, pick } from '../../columns/indices.js'
-import { DigestIndex, type DigestMatches } from '../../columns/keys/digest-index.js'
 import { narrowed } from '../../columns/take.js'
 import type { AddFile } from '../../log/actions/actions.js'
 import type { Transaction } from '../../log/transaction.js'
@@ -29,6 +28,7 @@ import { closedVersions } from '../age/past.js'
 import type { ScdLayout } from '../define/layout.js'
 import { livenessFields, liveRows } from '../define/spelling.js'
 import { keyColumns, unpackEvents } from '../read/events.js'
+import { DigestIndex, type DigestMatches, MOST_PAIRS } from './digest-index.js'
 import type { Repeats } from './repeats.js'
 
 /** A row's two digests in an index with room to spare, its slot and its position. */
@@ -80,7 +80,8 @@ export class UnchangedRows {
     const sets = [layout.keys, repeats?.comparedFields ?? []]
     const size = groups.reduce((sum, { positions }) => sum + positions.length, 0)
     const index = new DigestIndex(size)
-    const indexed = await mapAtOnce(groups, LANES, async (group) => {
+    // One more than there are workers, so that they go on while this thread indexes.
+    const indexed = await mapAtOnce(groups, LANES + 1, async (group) => {
       checkAborted(tx.run)
       const digests = await group.stored.digest(seed, sets, group.positions)
       const slots = index.add(digests)
@@ -163,7 +164,7 @@ async function openRowsOf(tx: Transaction, layout: ScdLayout): Promise<OpenRows[
     bytes += positions.length * ROW_BYTES
     if (!files.has(part.file)) bytes += Math.min(2 * part.file.size, OPEN_FILE_BYTES)
     files.add(part.file)
-    if (bytes > memoryFor(tx.run, 'digests')) return []
+    if (bytes > Math.min(memoryFor(tx.run, 'digests'), MOST_PAIRS * ROW_BYTES)) return []
   }
   return groups
 }
