@@ -12,11 +12,17 @@ const fs = process.getBuiltinModule('node:fs')
 const { dirname, isAbsolute, join } = process.getBuiltinModule('node:path')
 const { crc32 } = process.getBuiltinModule('node:zlib')
 
-/** The checksums of the source and of the bytecode. Eight bytes keep the bytecode aligned, which saves V8 a copy. */
-const HEADER_BYTES = 8
+/** The checksums of the source and of the bytecode, then `jobs`. V8 would copy bytecode that is not aligned to eight. */
+const HEADER_BYTES = 16
 const WRITABLE_BY_OTHERS = 0o022
 const MOST_CACHES = 16
 const FOLDER_NAME = /^code-[\da-f]{8}$/
+
+export interface CachedCode {
+  readonly bytecode: Buffer
+  /** A bit for each kind of job whose functions it holds. */
+  readonly jobs: number
+}
 
 export class CodeCache {
   readonly #folder: string
@@ -35,20 +41,20 @@ export class CodeCache {
     return new CodeCache(join(root, `code-${id.toString(16).padStart(8, '0')}`))
   }
 
-  read(name: string, sourceChecksum: number): Buffer | undefined {
+  read(name: string, sourceChecksum: number): CachedCode | undefined {
     try {
       if (!isPrivate(fs.lstatSync(this.#folder))) return undefined
       const entry = readOwnFile(join(this.#folder, `${name}.v8`))
       if (entry?.readUInt32LE(0) !== sourceChecksum) return undefined
       const bytecode = entry.subarray(HEADER_BYTES)
-      return entry.readUInt32LE(4) === crc32(bytecode) ? bytecode : undefined
+      return entry.readUInt32LE(4) === crc32(bytecode) ? { bytecode, jobs: entry.readInt32LE(8) } : undefined
     } catch {
       return undefined
     }
   }
 
   /** `bytecode` is called only once the file is open, so that a read-only disk costs no time. */
-  write(name: string, sourceChecksum: number, bytecode: () => Buffer): void {
+  write(name: string, sourceChecksum: number, jobs: number, bytecode: () => Buffer): void {
     const draft = join(this.#folder, `${name}.${process.pid}-${Math.random().toString(36).slice(2)}`)
     try {
       if (fs.mkdirSync(this.#folder, { recursive: true, mode: 0o700 }) !== undefined) this.#removeUnused()
@@ -58,6 +64,7 @@ export class CodeCache {
         const [header, body] = [Buffer.alloc(HEADER_BYTES), bytecode()]
         header.writeUInt32LE(sourceChecksum, 0)
         header.writeUInt32LE(crc32(body), 4)
+        header.writeInt32LE(jobs, 8)
         fs.writevSync(file, [header, body])
         fs.renameSync(draft, join(this.#folder, `${name}.v8`))
       } finally {

@@ -13,14 +13,17 @@ const vm = process.getBuiltinModule('node:vm')
 const { crc32 } = process.getBuiltinModule('node:zlib')
 
 const OWN_FILE = 'loader.cjs'
-/** Bytecode holds only the functions that have run. Saving it again now and then takes in those of other jobs. */
+/** Jobs that load the same chunks may still run other functions, which are taken in by and by. */
 const SHARE_OF_RUNS_THAT_SAVE = 1 / 16
+/** In a longer run, V8 has dropped the bytecode of what ran only at the start. */
+const LONGEST_SAVING_RUN_MICROS = 1_500_000
 
 interface Compiled {
   readonly name: string
   readonly checksum: number
   readonly script: import('node:vm').Script
-  readonly wasCached: boolean
+  /** Of the cached bytecode, if it was used. */
+  readonly jobs: number | undefined
 }
 
 export class Loader {
@@ -77,22 +80,28 @@ export class Loader {
     const filename = join(folder, name)
     const source = readFileSync(filename)
     const checksum = crc32(source)
-    const cachedData = this.#cache?.read(name, checksum)
+    const { bytecode: cachedData, jobs } = this.#cache?.read(name, checksum) ?? {}
     const script = new vm.Script(`(function (exports, require, module) {${source}\n})`, { filename, cachedData })
-    this.#compiled.push({ name, checksum, script, wasCached: script.cachedDataRejected === false })
+    this.#compiled.push({ name, checksum, script, jobs: script.cachedDataRejected ? undefined : jobs })
     return script
   }
 
   #openCache(folder: string): void {
     const cache = CodeCache.of(folder)
     this.#cache = cache
-    if (cache === undefined) return
-    process.once('exit', () => {
-      // A chunk that was not cached means a new kind of job, which has run new functions of the other chunks too.
-      if (this.#compiled.every(({ wasCached }) => wasCached) && Math.random() >= SHARE_OF_RUNS_THAT_SAVE) return
-      for (const { name, checksum, script } of this.#compiled)
-        cache.write(name, checksum, () => script.createCachedData())
-    })
+    if (cache !== undefined) process.once('exit', () => this.#save(cache))
+  }
+
+  /** Bytecode holds only the functions that have run, so it is saved again after a new kind of job: a new set of chunks. */
+  #save(cache: CodeCache): void {
+    const names = this.#compiled.map(({ name }) => name).sort()
+    const isShort = process.cpuUsage().user < LONGEST_SAVING_RUN_MICROS
+    const job = isShort ? 1 << crc32(names.join()) : 0
+    const savesAll = isShort && Math.random() < SHARE_OF_RUNS_THAT_SAVE
+    for (const { name, checksum, script, jobs } of this.#compiled) {
+      if (savesAll || jobs === undefined || (jobs | job) !== jobs)
+        cache.write(name, checksum, (jobs ?? 0) | job, () => script.createCachedData())
+    }
   }
 }
 
