@@ -120,6 +120,15 @@ describe('dated exports', () => {
     expect(await json('run', 'x.yaml')).toMatchObject({ keys: { added: 50, removed: 0 } })
   })
 
+  test('an old file that cannot be read is noted, and does not stop init', async () => {
+    const { cli } = withExports({
+      'x-2026-01-01.csv': 'id,v\n1,a\n2,b,c\n',
+      'x-2026-01-02.csv': rows(3),
+      'x-2026-01-03.csv': rows(3),
+    })
+    expect((await cli('init', '.')).stdout).toMatch(/missing +delete.*stop at x-2026-01-01.csv with MALFORMED_RECORD/s)
+  })
+
   test('a file that is cut short is refused', async () => {
     const { put, json } = withExports({ 'x-2026-01-01.csv': rows(100), 'x-2026-01-02.csv': rows(99) })
     await json('init', 'x-2026-01-02.csv')

@@ -1,4 +1,5 @@
 /** Files whose names differ only in a date, such as `prices-2026-01-31.csv`. */
+import { LakemergeError } from '../../../dsl/errors.js'
 import { type Batch, findColumn } from '../../columns/batch.js'
 import { formatValue } from '../../columns/cast/text.js'
 import { valuesOf } from '../../columns/values.js'
@@ -17,6 +18,8 @@ export interface DatedExports {
   readonly subject: string
   /** Oldest first. */
   readonly files: readonly FileInfo[]
+  /** The one that was named, or else the newest. */
+  readonly sampled: string
 }
 
 /** An export that has at least this share of the keys of an earlier one is taken for a full snapshot. */
@@ -46,10 +49,12 @@ export async function findDatedExports({ storage }: Run, source: string): Promis
   const hasParts = new Set(files.map(({ location }) => momentOf(location))).size < files.length
   if (pattern === undefined || hasOthers || hasParts) return undefined
   const subject = pattern.slice(0, pattern.length - extensionOf(pattern).length).replace(/\?.*\?Z?|\*/g, '')
+  files.sort((a, b) => Number(momentOf(a.location) - momentOf(b.location)))
   return {
     path: joinLocation(folder, pattern),
     subject: /\p{L}/u.test(subject) ? subject.replaceAll('.', '_') : baseName(folder),
-    files: files.sort((a, b) => Number(momentOf(a.location) - momentOf(b.location))),
+    files,
+    sampled: isFile ? source : files[files.length - 1].location,
   }
 }
 
@@ -69,16 +74,44 @@ function patternOf(location: string): string | undefined {
   return name.replace(date.text, date.text.replace(/\d/g, '?'))
 }
 
-/** Whether the newest export is a full snapshot, going by an earlier one. A file of changes has few of its keys. */
-export function keepsMostKeys(
-  earlier: Sample & Pick<FileInfo, 'size'>,
-  newest: typeof earlier,
+/**
+ * Tells full snapshots from files of changes, which have few keys of the file before them, and are far smaller than the
+ * first load. It reads the oldest file, the sampled one and its neighbour.
+ */
+export async function compareExports(
+  { files, sampled }: DatedExports,
   keys: readonly string[],
-): boolean {
+  read: (location: string) => Promise<Sample>,
+): Promise<{ areSnapshots: boolean; notes: string[] }> {
+  if (files.length === 1) return { areSnapshots: false, notes: [] }
+  const at = Math.max(
+    1,
+    files.findIndex(({ location }) => location === sampled),
+  )
+  const [oldest, earlier, later] = [files[0], files[at - 1], files[at]]
+  const notes: string[] = []
+  const samples = new Map<FileInfo, Sample>()
+  for (const file of new Set([oldest, earlier, later])) {
+    try {
+      samples.set(file, await read(file.location))
+    } catch (error) {
+      if (!(error instanceof LakemergeError) || error.code === 'ABORTED') throw error
+      notes.push(`A run will stop at ${baseName(file.location)} with ${error.code}, and say what settles it.`)
+    }
+  }
+  const columns = [...samples.values()].map(({ fields }) => JSON.stringify(fields.map(({ name }) => name).sort()))
+  if (new Set(columns).size > 1)
+    notes.push('The columns change over time. A run stops at the first change, and says what settles it.')
+  const [before, after] = [earlier, later].map((file) => samples.get(file))
+  if (!before || !after) return { areSnapshots: false, notes }
+  const [was, is] = [before, after].map((sample) => keyTexts(sample, keys))
   // The first rows of two large files need not be of the same keys.
-  if (!earlier.isWhole || !newest.isWhole) return newest.size >= LEAST_SHARE_KEPT * earlier.size
-  const [before, after] = [earlier, newest].map((sample) => keyTexts(sample, keys))
-  return before.size > 0 && [...before].filter((key) => after.has(key)).length >= LEAST_SHARE_KEPT * before.size
+  const kept =
+    before.isWhole && after.isWhole
+      ? [...was].filter((key) => is.has(key)).length / was.size
+      : later.size / earlier.size
+  const isLarge = oldest === earlier || later.size >= LEAST_SHARE_KEPT * oldest.size
+  return { areSnapshots: is.size === after.length && kept >= LEAST_SHARE_KEPT && isLarge, notes }
 }
 
 function keyTexts(rows: Batch, keys: readonly string[]): Set<string> {

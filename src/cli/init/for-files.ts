@@ -12,8 +12,8 @@ import { baseName, locationOfPath } from '../../storage/location.js'
 import { RESCUED_DATA } from '../../stream/files/rescue.js'
 import { LOG_POSITION } from '../../table/change-feed-source.js'
 import { recogniseChanges, sampleOfChanges, withoutPreimages } from './changes.js'
-import { type DatedExports, findDatedExports, keepsMostKeys } from './dated-exports.js'
-import { distinct, type Proposal, propose } from './proposal.js'
+import { compareExports, type DatedExports, findDatedExports } from './dated-exports.js'
+import { type Proposal, propose } from './proposal.js'
 import { envelopePath, readSample, type Sample } from './sample.js'
 import { guardsFor, type SpecEntry } from './spec-text.js'
 import type { Draft, InitChoices } from './write-spec.js'
@@ -97,8 +97,8 @@ async function examine(run: Run, source: string, choices: InitChoices, isTable: 
   const read = (path: string): Promise<Sample> => readSample(run, { input: { paths: [path] }, options })
   const keysIn = (fields: readonly Field[]): string[] | undefined => choices.keys?.map((key) => columnFor(key, fields))
   const exports = isTable || source === STANDARD_INPUT_PATH ? undefined : await findDatedExports(run, source)
-  const newest = exports?.files.at(-1)?.location ?? source
-  const changes = await recogniseChanges(run, newest, options)
+  const sampled = exports?.sampled ?? source
+  const changes = await recogniseChanges(run, sampled, options)
   if (changes) {
     const reading = { input: { paths: [source] }, changes, options }
     const { sample, undeclared } = await sampleOfChanges(reading, (each) => readSample(run, each))
@@ -107,41 +107,22 @@ async function examine(run: Run, source: string, choices: InitChoices, isTable: 
     const proposal = propose(rows, { keys: keysIn(fields), sequence: LOG_POSITION.name })
     return { ...proposal, sequenceBy: undefined, sample, fields, options, changes, undeclared }
   }
-  let sample = await read(newest)
+  let sample = await read(sampled)
   const isOuterKey = choices.keys?.some((key) => findField(sample.fields, key))
   const recordPath =
     isOuterKey || Object.keys(options).some((key) => /^recordPath$/i.test(key)) ? undefined : envelopePath(sample)
   if (recordPath !== undefined) {
     options = { ...options, recordPath }
     run.warnings.discard()
-    sample = await read(newest)
+    sample = await read(sampled)
   }
-  const { fields } = withRows(sample, newest)
+  const { fields } = withRows(sample, sampled)
   const found = { sample, fields, options, dated: exports }
   if (exports === undefined) return { ...found, ...propose(sample, { keys: keysIn(fields) }) }
 
   const asChanges = propose(sample, { keys: keysIn(fields), datedBy: 'file' })
-  const { files } = exports
-  const earlier = await Promise.all(
-    [...new Set([files[0], ...files.slice(-2, -1)])]
-      .filter(({ location }) => location !== newest)
-      .map(async ({ location, size }) => ({ ...(await read(location)), size })),
-  )
   const { keys } = asChanges
-  const last = { ...sample, size: files[files.length - 1].size }
-  const areSnapshots =
-    earlier.length > 0 &&
-    keys.length > 0 &&
-    distinct(sample, keys) === sample.length &&
-    earlier.every((each) => keepsMostKeys(each, last, keys))
-  const columnsOf = ({ fields }: Sample): string =>
-    fields
-      .map(({ name }) => name)
-      .sort()
-      .join('\n')
-  const notes = earlier.some((each) => columnsOf(each) !== columnsOf(sample))
-    ? ['The columns change from file to file. A run stops at the first change, and says what settles it.']
-    : []
+  const { areSnapshots, notes } = await compareExports(exports, keys, read)
   if (!areSnapshots) return { ...found, ...asChanges, notes }
   return { ...found, ...propose(sample, { keys, datedBy: 'snapshot' }), missing: 'delete', notes }
 }
@@ -167,7 +148,7 @@ function sourceEntries(found: Findings, source: string, relative: (location: str
   const width = fields.reduce((widest, { name }) => Math.max(widest, name.length), 0)
   const about = [
     dated
-      ? 'Each run takes the files that are new, and --source FILE takes one from elsewhere. The newest has the columns'
+      ? 'Each run takes the files that are new, and --source FILE takes one from elsewhere. They have the columns'
       : 'To load another file, give --source FILE. This one has the columns',
     ...fields.map(({ name, type }) => `  ${name.padEnd(width)}  ${undeclared.includes(name) ? '?' : typeToSql(type)}`),
     ...(undeclared.length > 0

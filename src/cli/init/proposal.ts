@@ -72,7 +72,7 @@ function isExportDate(sample: Batch, field: Field): boolean {
   )
 }
 
-export function distinct(sample: Batch, names: readonly string[]): number {
+function distinct(sample: Batch, names: readonly string[]): number {
   return new KeyIndex(
     names.map((name) => columnNamed(sample, name)),
     sample.length,
