@@ -19,6 +19,7 @@ function withExports(files: Record<string, string>) {
 test.each([
   [',product,price\n0,lamp,9\n1,rug,20', ['product'], ['_c0']],
   ['Unnamed: 0,product\n7,lamp\n3,rug', ['product'], ['Unnamed: 0']],
+  [',product\n0.0,lamp\n1.0,rug', ['product'], ['_c0']],
   ['No.,name\n1,Ada\n2,Bo', ['name'], ['No.']],
   ['#,row_number,name\n1,1,Ada\n2,2,Bo', ['name'], ['#', 'row_number']],
   [',mpg\nMazda,21\nFiat,32', ['_c0'], []],

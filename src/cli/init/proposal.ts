@@ -1,6 +1,7 @@
 /** Guesses the roles of a file's columns from their names and a sample of its rows. */
-import { type Field, isIntegral, isTemporal } from '../../../dsl/types.js'
+import { type Field, isIntegral, isNumeric, isTemporal } from '../../../dsl/types.js'
 import { type Batch, columnNamed } from '../../columns/batch.js'
+import { formatValue } from '../../columns/cast/text.js'
 import { firstNull } from '../../columns/column.js'
 import { KeyIndex } from '../../columns/keys/key-index.js'
 import { valuesOf } from '../../columns/values.js'
@@ -26,6 +27,7 @@ interface Known {
 }
 
 const MOST_PAIRED = 8
+const LEAST_SHARE_NUMBERED = 0.75
 
 export function propose(sample: Batch, known: Known = {}): Proposal {
   const free = sample.fields.filter(({ name }) => !known.keys?.includes(name) && name !== known.sequence)
@@ -57,12 +59,16 @@ function isMeasure(field: Field): boolean {
 
 function isRowNumber(sample: Batch, field: Field): boolean {
   // Without a header every column is unnamed, and the first is as likely a key as any.
-  if (!isIntegral(field.type) || sample.fields.every(({ name }) => /^_c\d+$/.test(name))) return false
-  const values = valuesOf(columnNamed(sample, field.name))
-  const countsRows = Number(values[0]) <= 1 && values.every((value, row) => Number(value) === Number(values[0]) + row)
-  if (countsRows && soundsLike('anyNumber', field)) return true
+  if (sample.fields.every(({ name }) => /^_c\d+$/.test(name))) return false
+  if (!soundsLike('rowNumber', field) && !soundsLike('anyNumber', field)) return false
+  if (!isNumeric(field.type) && field.type.kind !== 'string') return false
+  // They may be written as 1.0, or be text because of a row of units. Leading zeros are those of a code.
+  const texts = valuesOf(columnNamed(sample, field.name)).map((value) => formatValue(value, field.type, 'UTC'))
+  const numbers = texts.filter((text) => /^(0|[1-9]\d*)(\.0+)?$/.test(text)).map(Number)
+  if (numbers.length < LEAST_SHARE_NUMBERED * sample.length) return false
   // Filtering or sorting a data frame leaves its row numbers distinct.
-  return soundsLike('rowNumber', field) && distinct(sample, [field.name]) === sample.length
+  if (soundsLike('rowNumber', field)) return new Set(numbers).size === numbers.length
+  return numbers[0] <= 1 && numbers.every((number, row) => number === numbers[0] + row)
 }
 
 function isExportDate(sample: Batch, field: Field): boolean {
