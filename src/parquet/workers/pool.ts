@@ -1,7 +1,7 @@
 /**
- * Runs the CPU-heavy work on column chunks and text (tasks.ts). Starting workers costs more than a small job takes, so tasks run
- * on this thread at first. Once enough bytes have been processed or announced, a pool starts with a worker for each
- * core, and later tasks go there. Buffers are transferred instead of copied where the caller allows it.
+ * Runs the CPU-heavy work on column chunks and text (tasks.ts). Starting workers costs more than a small job takes, so
+ * tasks run on this thread at first. Once enough bytes have been processed or announced, a pool starts with a worker for
+ * each core, and later tasks go there. Buffers are transferred or lent instead of cloned where the caller allows it.
  */
 import { existsSync, readFileSync } from 'node:fs'
 import { availableParallelism } from 'node:os'

@@ -1,6 +1,6 @@
 /**
- * The commonest spellings of numbers and times, read straight from bytes. Whatever a scanner declines goes, as a
- * string, to the parsers of spelling.ts, which give the same value for all that a scanner accepts.
+ * The commonest spellings of numbers and times, read straight from bytes, for rows that come from Postgres. Whatever a
+ * scanner declines is parsed as a string, which gives the same value for all that a scanner accepts.
  */
 import { daysInMonth, daysOf } from '../../columns/time/time.js'
 import { DOUBLE_DIGITS } from './numbers.js'
@@ -17,11 +17,8 @@ export class NumberScanner {
   /** The digits as a whole number are `high + low`. `high` is 0 unless they are too many for a double. */
   high = 0
   low = 0
-  /** Digits before the decimal mark, and after it. */
-  whole = 0
+  /** Digits after the decimal mark. */
   scale = 0
-  /** The first digit is 0. */
-  zeroFirst = false
 
   /** Accepts a minus, digits, and a fraction after `mark`. */
   scan(bytes: Uint8Array, start: number, end: number, mark: number): boolean {
@@ -35,12 +32,10 @@ export class NumberScanner {
       else if (bytes[at] === mark && markAt === end && at + 1 < end) markAt = at
       else return false
     }
-    this.whole = markAt - first
     this.scale = markAt === end ? 0 : end - markAt - 1
-    this.zeroFirst = bytes[first] === ZERO
     this.high = 0
     this.low = value
-    if (this.whole === 0 || this.scale >= POWERS.length || value >= POWERS[MOST_DIGITS]) return false
+    if (markAt === first || this.scale >= POWERS.length || value >= POWERS[MOST_DIGITS]) return false
     if (value >= POWERS[DOUBLE_DIGITS]) this.#split(bytes, first, end, markAt)
     return true
   }
@@ -96,10 +91,8 @@ function pair(bytes: Uint8Array, at: number): number {
 /** Holds the last ISO date or timestamp that it scanned. */
 export class TimeScanner {
   days = 0
-  hasClock = false
   second = 0
   micro = 0
-  hasOffset = false
   /** Seconds east of UTC. */
   offset = 0
 
@@ -110,10 +103,8 @@ export class TimeScanner {
     const day = pair(bytes, start + 8)
     if (year < 0 || month < 1 || month > 12 || day < 1 || (day > 28 && day > daysInMonth(year, month))) return false
     this.days = daysOf(year, month, day)
-    this.hasClock = end - start > 10
     this.second = this.micro = this.offset = 0
-    this.hasOffset = false
-    return !this.hasClock || this.#scanClock(bytes, start + 10, end)
+    return end - start === 10 || this.#scanClock(bytes, start + 10, end)
   }
 
   #scanClock(bytes: Uint8Array, start: number, end: number): boolean {
@@ -139,7 +130,6 @@ export class TimeScanner {
   }
 
   #scanOffset(bytes: Uint8Array, start: number, end: number): boolean {
-    this.hasOffset = true
     const size = end - start
     if (size === 1) return bytes[start] === 90
     if (bytes[start] !== 43 && bytes[start] !== MINUS) return false
