@@ -11,8 +11,6 @@ import { RecordReader } from '../../records/record-reader.js'
 import { JsonLinesReader } from './lines-reader.js'
 import { jsonOptions } from './records.js'
 
-export { jsonOptions, jsonRecords } from './records.js'
-
 export const format: Format<typeof jsonOptions> = {
   options: jsonOptions,
   async open(files, options, context) {
