@@ -197,10 +197,14 @@ export async function tryKind(name: string, { engine, seeds, batches, tables: us
       }
       const result = await running
       expect(await rowsOf(table, ['sk']), where).toEqual(await rowsOf(reference, ['sk']))
-      const [entries, needed] = [await ledgerOf(table, kind), await ledgerOf(reference, kind)]
+      const [entries, needed] = [await ledgerOf(table, kind, usual), await ledgerOf(reference, kind, usual)]
       // Among several scopes, an engine may record that a snapshot lacks a key although its silence says so too.
-      const isSpare = (entry: string) =>
-        turns.some((each) => 'scope' in each) && entry.startsWith('kind,absent') && !needed.includes(entry)
+      const maySpare = (entry: string) =>
+        entry.startsWith('kind,absent')
+          ? turns.some((each) => 'scope' in each)
+          : // It may also record a snapshot's row that repeats an event whose cells SCD1 has blanked.
+            kind === 'scd1' && 'fixed' in usual && /^kind,upsert snapshot,\d/.test(entry)
+      const isSpare = (entry: string) => maySpare(entry) && !needed.includes(entry)
       expect(
         entries.filter((entry) => !isSpare(entry)),
         where,
@@ -221,7 +225,7 @@ export async function tryKind(name: string, { engine, seeds, batches, tables: us
 }
 
 /** Without what the engines are free to choose: marks, the cells that an entry lacks, and a date outside SCD2. */
-async function ledgerOf(table: string, kind: string) {
+async function ledgerOf(table: string, kind: string, { sequenceBy }: Record<string, unknown>) {
   const entries = await rowsOf(join(table, '_lakemerge', 'ledger'), [
     'arrived',
     'ahead',
@@ -230,7 +234,12 @@ async function ledgerOf(table: string, kind: string) {
   ])
   const given = (cells: [string, string][]) =>
     cells.filter(([name]) => Object.fromEntries(cells).given?.[Number(name.slice(1)) - 1] !== '0').join(' ')
-  return entries.map((entry) => given(JSON.parse(entry))).sort()
+  // A void entry hides its key's moment, whatever its tie-breaker.
+  const telling = (cells: [string, string][]) =>
+    cells[0][1] === 'void' && Array.isArray(sequenceBy)
+      ? cells.filter(([name]) => /^(?:kind|date|c3|c4)$/.test(name))
+      : cells
+  return entries.map((entry) => given(telling(JSON.parse(entry)))).sort()
 }
 
 async function expectUniqueKeys(table: string) {
