@@ -21,7 +21,7 @@ export function actsOnMissing(operation: Spec['operation']): boolean {
 export async function checkDeletes(
   tx: Transaction,
   { operation, options }: Spec,
-  { deleted, keys, countLiveKeys }: KeyReport & { readonly deleted: number },
+  { deleted, keys, interruptedKeys = 0, countLiveKeys }: KeyReport & { readonly deleted: number },
   { emptyFiles = [] }: Partial<SourceReport>,
 ): Promise<void> {
   const isLimited = options.maxDeletes !== undefined
@@ -36,15 +36,18 @@ export async function checkDeletes(
     )
   }
   if (operation.kind === 'merge' || operation.kind === 'write') return checkRowDeletes(tx, options, deleted)
-  if (keys === undefined || countLiveKeys === undefined || keys.removed === 0) return
-  if (isLimited) return checkLimit(options, keys.removed, 'key', countLiveKeys)
-  if (operation.missing !== 'delete' || 2 * keys.removed <= FEWEST_KEYS_TO_WARN_OF) return
-  const total = await countLiveKeys()
-  if (total < FEWEST_KEYS_TO_WARN_OF || 2 * keys.removed <= total) return
-  if (keys.removed === total && isMeantEmpty(operation, keys)) return
+  const removed = (keys?.removed ?? 0) + interruptedKeys
+  if (countLiveKeys === undefined || removed === 0) return
+  // Keys of the past may have gone since.
+  const countKeys = async (): Promise<number> => Math.max(await countLiveKeys(), removed)
+  if (isLimited) return checkLimit(options, removed, 'key', countKeys)
+  if (operation.missing !== 'delete' || 2 * removed <= FEWEST_KEYS_TO_WARN_OF) return
+  const total = await countKeys()
+  if (total < FEWEST_KEYS_TO_WARN_OF || 2 * removed <= total) return
+  if (removed === total && isMeantEmpty(operation, keys)) return
   tx.run.warnings.add({
     code: 'TOO_MANY_DELETES',
-    message: `The snapshot removes ${shareText(keys.removed, total, 'key')}.`,
+    message: `The snapshot removes ${shareText(removed, total, 'key')}.`,
     hint: 'Check that the export is whole. Set "maxDeletes", to a count or a share such as 100%, to say how many may go.',
   })
 }

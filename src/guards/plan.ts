@@ -45,9 +45,14 @@ export async function planGuarded(
     ...plan,
     info,
     async review() {
-      const { changes, keys } = plan
+      const { changes, keys, interruptedKeys } = plan
       const deleted = plan.dataChange === false ? 0 : changes.deleted
-      await checkDeletes(tx, spec, { deleted, keys, countLiveKeys: plan.countLiveKeys?.bind(plan) }, source.report())
+      await checkDeletes(
+        tx,
+        spec,
+        { deleted, keys, interruptedKeys, countLiveKeys: plan.countLiveKeys?.bind(plan) },
+        source.report(),
+      )
       if (isScd && keys?.added) {
         await (await import('./similar-keys.js')).warnOfSimilarKeys(tx, operation, plan)
       }

@@ -79,6 +79,8 @@ export async function planScd(tx: Transaction, source: OpenSource, job: ScdJob):
       operation: 'MERGE',
       parameters: parametersOf(layout.spec),
       keys: scd.rows.keys,
+      // Under a changed `track`, any key may change.
+      interruptedKeys: prepared.formerTracking ? 0 : scd.rows.interruptedKeys,
       countLiveKeys: () => keys.countLiveKeys(),
       metrics: (written) => mergeMetrics(changes, { ...counts, bySourceUpdated, bySourceDeleted }, written),
       beforeCommit: () => {

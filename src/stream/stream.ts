@@ -185,7 +185,8 @@ export class Stream {
         await plan.beforeCommit?.()
       }
       const parameters = { ...plan.parameters, queryId: this.checkpoint.id, ...(queryName && { queryName }) }
-      const info = { ...plan.info, ...commitInfoFor(onlyPath(this.spec), tx.location, batch.advance.offset) }
+      // Not a copy, since the plan's review still adds the record of the load.
+      const info = Object.assign(plan.info ?? {}, commitInfoFor(onlyPath(this.spec), tx.location, batch.advance.offset))
       return commitPlan(tx, { ...plan, parameters, info, beforeCommit }, this.spec.options)
     })
   }

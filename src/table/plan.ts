@@ -37,6 +37,8 @@ export interface LoadCounts {
 /** What the SCD kinds say of their keys, on either engine. */
 export interface KeyReport {
   readonly keys?: KeyCounts
+  /** The keys that a late snapshot takes out of the past only. They count as changed, and the guards add them to the removed. */
+  readonly interruptedKeys?: number
   /** The keys that were present before the run, within its `scope`. It is asked for only if some are removed. */
   countLiveKeys?(): Promise<number>
 }

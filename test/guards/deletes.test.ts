@@ -130,3 +130,26 @@ test('a commit names its first ten files, and counts them all', async () => {
   expect([load.sources.length, load.numSources]).toEqual([10, 12])
   expect((await lakemerge(['history', at('t')])).stdout).toContain('10.csv and 11 more')
 })
+
+test('a backfill that was cut short meets the same guards, though the present keeps its keys', async () => {
+  const { load } = withFiles({ 'a.csv': exportOf(40), 'cut.csv': exportOf(10) })
+  const of = (effectiveAt: string) => snapshot('scd2', { effectiveAt })
+  for (const day of ['2026-03-01', '2026-03-03']) await load('a.csv', of(day))
+  await expect(load('cut.csv', { ...of('2026-03-02'), options: { maxDeletes: '25%' } })).rejects.toMatchObject({
+    message: expect.stringContaining('30 of 40 keys'),
+  })
+  const result = await load('cut.csv', of('2026-03-02'))
+  expect([codesOf(result), result.keys]).toEqual([['TOO_MANY_DELETES'], { added: 0, changed: 30, removed: 0 }])
+})
+
+test("a stream's commit records its load", async () => {
+  const { at, load, table } = withFiles({ 'stock-2026-03-01.csv': exportOf(3) })
+  const options = { 'cloudFiles.format': 'csv', header: true }
+  const source = { path: at('stock-*.csv'), format: 'cloudFiles', options }
+  await load('', { source, ...snapshot('scd2'), stream: { settleTime: '0 seconds', effectiveAtFromName: true } })
+  expect((await table.history())[0].load).toMatchObject({
+    sources: [at('stock-2026-03-01.csv')],
+    effectiveAt: expect.stringContaining('2026-03-01'),
+    keys: { added: 3 },
+  })
+})

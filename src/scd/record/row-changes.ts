@@ -89,6 +89,8 @@ export class RowRecorder {
   readonly keys = { added: 0, changed: 0, removed: 0 }
   /** The rows of keys that the source lacks, which Spark's metrics count apart. */
   readonly bySource = { updated: 0, deleted: 0 }
+  /** The changed keys that the snapshot lacks. */
+  interruptedKeys = 0
   readonly surrogateKeys: SurrogateKeys | undefined
 
   constructor(
@@ -153,8 +155,10 @@ export class RowRecorder {
     for (let key = 0; key < differs.length; key++) {
       if (differs[key] === 0) continue
       const was = isPresent(stored, wasLive, key)
-      if (was === isPresent(folded, isLive, key)) this.keys.changed++
-      else if (was) this.keys.removed++
+      if (was === isPresent(folded, isLive, key)) {
+        this.keys.changed++
+        this.interruptedKeys += isLacked[key]
+      } else if (was) this.keys.removed++
       else this.keys.added++
     }
     const ofLackedKeys = (rows: Indices): number =>
