@@ -33,7 +33,7 @@ import { metricsOf } from './metrics.js'
 import { notOnSpark } from './refusals.js'
 import { type RetypedFiles, rewriteRetyped } from './retyped.js'
 import { runScd } from './scd/run.js'
-import { type JobSource, openJobSource } from './source/job-source.js'
+import { type ClusterJobSource, openJobSource } from './source/job-source.js'
 import { SOURCE } from './source/open.js'
 import { columnsDdl } from './sql.js'
 import { StagingTable } from './staging-table.js'
@@ -113,7 +113,7 @@ async function withConnection<T>(
 }
 
 class ClusterJob {
-  source: JobSource | undefined
+  source: ClusterJobSource | undefined
   /** Removed when the attempt ends, unless a commit may name them. */
   retyped: RetypedFiles | undefined
 
@@ -162,7 +162,7 @@ class ClusterJob {
     return runScd(attempt, source, { ...spec, operation })
   }
 
-  async #openSource(tx: Transaction): Promise<JobSource> {
+  async #openSource(tx: Transaction): Promise<ClusterJobSource> {
     const { spec, cluster } = this
     this.source = await openJobSource(tx, spec, cluster, this.source)
     const { rows, described, statements } = this.source

@@ -18,7 +18,7 @@ import { followDefinition } from '../define/conventions.js'
 import { readDefinition } from '../define/definition.js'
 import { type Flag, spellingOf } from '../define/flags.js'
 import { type Interval, type ScdShape, shapeOf } from '../define/shape.js'
-import { Findings, type Problem } from '../inspect/row-faults.js'
+import { type Problem, RowFaults } from '../inspect/row-faults.js'
 import { areSurelyClosed, surveyGaps } from './gaps.js'
 import {
   currentWords,
@@ -222,7 +222,7 @@ async function checkAllRowsShow(run: Run, table: Snapshot, spec: ScdSpec): Promi
   for await (const { batch } of hashKey ? scanFiles(run, table, table.files, [hashKey]) : [])
     if (firstNull(batch.columns[0]) >= 0) refuse('hashKey', 'some keys')
   if (firstFrom === null && !number && !shape.deleted && shape.fixed.length === 0) return
-  const found = new Findings(run, table, shape)
+  const found = new RowFaults(run, table, shape)
   await found.inspectKeys(true)
   for (const [problem, option] of Object.entries(OPTIONS_BY_PROBLEM)) {
     const count = found.counts[problem as Problem]

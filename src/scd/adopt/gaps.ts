@@ -5,7 +5,7 @@ import { comparator, rowComparator } from '../../columns/keys/compare.js'
 import { valueReader } from '../../columns/values.js'
 import type { Snapshot } from '../../log/snapshot.js'
 import type { Run } from '../../run/run.js'
-import { type IntervalUnit, unitsFor } from '../define/interval-unit.js'
+import { type EndUnit, unitsFor } from '../define/interval-unit.js'
 import { groupedRows } from '../inspect/grouped-rows.js'
 
 export interface Gaps {
@@ -13,7 +13,7 @@ export interface Gaps {
   readonly touching: number
   /** How many end one unit before it, for the unit that most do. */
   readonly apart: number
-  readonly unit: IntervalUnit | undefined
+  readonly unit: EndUnit | undefined
 }
 
 export interface VersionColumns {

@@ -3,14 +3,14 @@ import { LakemergeError } from '../../../dsl/errors.js'
 import type { Scd2Spec } from '../../../dsl/spec/spec.js'
 import { type DataType, type Field, isIntegral, isTemporal, typeToSql } from '../../../dsl/types.js'
 
-export interface IntervalUnit {
+export interface EndUnit {
   /** Numbers have none. */
   readonly name: Scd2Spec['intervalUnit']
   /** In the values of the type. */
   readonly size: bigint
 }
 
-const OF_TIMESTAMPS: readonly IntervalUnit[] = [
+const OF_TIMESTAMPS: readonly EndUnit[] = [
   { name: 'microsecond', size: 1n },
   { name: 'millisecond', size: 1000n },
   { name: 'second', size: 1_000_000n },
@@ -18,7 +18,7 @@ const OF_TIMESTAMPS: readonly IntervalUnit[] = [
 ]
 
 /** The first is the default. */
-export function unitsFor(type: DataType): readonly IntervalUnit[] {
+export function unitsFor(type: DataType): readonly EndUnit[] {
   if (isTemporal(type)) return type.kind === 'date' ? [{ name: 'day', size: 1n }] : OF_TIMESTAMPS
   return isIntegral(type) || (type.kind === 'decimal' && type.scale === 0) ? [{ name: undefined, size: 1n }] : []
 }

@@ -7,7 +7,7 @@ import type { Run } from '../../run/run.js'
 import { withConventions } from '../adopt/adopt.js'
 import { shapeOf } from '../define/shape.js'
 import { ledgerFault } from '../upkeep/check-ledger.js'
-import { Findings, type Problem } from './row-faults.js'
+import { type Problem, RowFaults } from './row-faults.js'
 
 export type { Problem }
 
@@ -30,7 +30,7 @@ export interface CheckResult {
 export async function audit(run: Run, table: Snapshot, given: ScdSpec): Promise<CheckResult> {
   const spec = await withConventions(run, table, given)
   const shape = shapeOf(table.fields, spec, run.timeZone)
-  const found = new Findings(run, table, shape)
+  const found = new RowFaults(run, table, shape)
   const totals = await found.inspectKeys(spec.nullKeys === true)
   for (const surrogate of [shape.surrogate, shape.interval?.hashKey].filter((each) => each !== undefined)) {
     await found.inspectGroups(

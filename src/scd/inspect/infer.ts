@@ -20,7 +20,7 @@ import { inspectLedger } from '../ledger/base.js'
 import { storedSnapshots } from '../ledger/snapshots.js'
 import { findKeys } from './find-keys.js'
 import { guessRoles, type NamedColumns, type Roles } from './roles.js'
-import { Findings } from './row-faults.js'
+import { RowFaults } from './row-faults.js'
 
 export type InferredScd = ScdOptions & {
   /** The table keeps a definition, so nothing is a guess. */
@@ -188,7 +188,7 @@ async function withMarks(
     parseScd2({ ...options, ...marks, intervals: options.intervals ?? 'half-open' }),
   )
   const shape = shapeOf(table.fields, spec, run.timeZone)
-  const found = new Findings(run, table, shape)
+  const found = new RowFaults(run, table, shape)
   await found.inspectKeys(false)
   const { counts } = found
   const kept = {

@@ -38,7 +38,7 @@ interface Totals {
   readonly keys: number
 }
 
-export class Findings {
+export class RowFaults {
   readonly counts: Partial<Record<Problem, number>> = {}
   readonly findings: { readonly problem: Problem; readonly key: Readonly<Record<string, unknown>> }[] = []
 

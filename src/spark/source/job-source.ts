@@ -10,7 +10,7 @@ import { notOnSpark } from '../refusals.js'
 import type { ClusterReader } from './input.js'
 import { type ClusterSource, openClusterSource, readHere, toSend } from './open.js'
 
-export interface JobSource extends ClusterSource {
+export interface ClusterJobSource extends ClusterSource {
   /** A column that has held only nulls gets its type, so the table's files must be rewritten. */
   readonly isRetyped: boolean
   /** As in `keepGuesses`. */
@@ -24,7 +24,7 @@ export async function openJobSource(
   spec: Spec,
   reader: ClusterReader,
   earlier?: ClusterSource,
-): Promise<JobSource> {
+): Promise<ClusterJobSource> {
   const { input } = spec.source
   if ('query' in input) throw notOnSpark('"query"', "It is DuckDB's SQL. Write its rows to a table first.")
   const isReadOnce = 'data' in input && !Array.isArray(input.data)
