@@ -22,7 +22,12 @@ function asOneExport(spec: Part, file: string): Part {
   const { stream, source, ...rest } = spec
   const kind = ['scd1', 'scd2', 'scd3'].find((each) => isPlainObject(spec[each]))
   if (!kind || !isPlainObject(stream) || stream.effectiveAtFromName !== true || !isPlainObject(source)) return spec
-  const { 'cloudFiles.format': format, 'cloudFiles.inferColumnTypes': isTyped, ...options } = Object(source.options)
+  const {
+    'cloudFiles.format': format,
+    'cloudFiles.inferColumnTypes': isTyped,
+    'cloudFiles.allowOverwrites': _,
+    ...options
+  } = Object(source.options)
   // With other options of the loader, the stream would read the file in another way.
   if (isTyped !== true || Object.keys(options).some((name) => /^cloudFiles\./i.test(name))) return spec
   const { effectiveAt = momentOf(file), ...operation } = spec[kind] as Part

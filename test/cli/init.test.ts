@@ -111,6 +111,19 @@ describe('dated exports', () => {
     ])
   })
 
+  test('plan names the next file and its date, and a file that is corrected in place is taken again', async () => {
+    const { at, put, cli, json, lines } = withExports({ 'in/2026-01-31.csv': JANUARY, 'in/2026-02-28.csv': FEBRUARY })
+    await json('init', 'in')
+    expect((await cli('plan', 'in.yaml')).stdout).toMatch(
+      /next batch: 2026-01-31.csv\n +as of: 2026-01-31\n.*wait after it/s,
+    )
+    await json('run', 'in.yaml')
+    put('in/2026-02-28.csv', FEBRUARY.replace(',c,', ',x,'))
+    utimesSync(at('in/2026-02-28.csv'), 2, 2)
+    await json('run', 'in.yaml')
+    expect(await lines('tables/in', 'v')).toEqual(['a', 'b', 'x'])
+  })
+
   test('files of changes after a full one close no key', async () => {
     const { json } = withExports({
       'in/x_20260101.csv': rows(50),

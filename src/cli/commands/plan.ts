@@ -34,7 +34,7 @@ async function planSpec(spec: string, flags: SpecFlags, terminal: Terminal, load
   ])
   const print = async (job: LoadedJob): Promise<Preview> => {
     const preview = await previewLoaded(job)
-    if (!flags.json) await terminal.print(...previewLines(preview, job.run.timeZone, terminal))
+    if (!flags.json) await terminal.print(...previewLines(preview, job, terminal))
     return preview
   }
   return withJob(spec, jobOptionsOf(flags, terminal), (_run, _spec, job) => print(job), loading)

@@ -148,14 +148,18 @@ function sourceEntries(found: Findings, source: string, relative: (location: str
   const width = fields.reduce((widest, { name }) => Math.max(widest, name.length), 0)
   const about = [
     dated
-      ? 'Each run takes the files that are new, and --source FILE takes one from elsewhere. They have the columns'
+      ? 'Each run takes the new and the corrected files, and --source FILE one from elsewhere. They have the columns'
       : 'To load another file, give --source FILE. This one has the columns',
     ...fields.map(({ name, type }) => `  ${name.padEnd(width)}  ${undeclared.includes(name) ? '?' : typeToSql(type)}`),
     ...(undeclared.length > 0
       ? ['The events have no schemas. Before the first run, give the types marked ? in the read option schemaHints.']
       : []),
   ]
-  const loader = dated && { 'cloudFiles.format': sample.format, 'cloudFiles.inferColumnTypes': true }
+  const loader = dated && {
+    'cloudFiles.format': sample.format,
+    'cloudFiles.inferColumnTypes': true,
+    'cloudFiles.allowOverwrites': true,
+  }
   const options = Object.entries({ ...loader, ...resolvePathOptions(found.options, relative) })
   const path = relative(dated?.path ?? source)
   const details: SpecEntry[] = [

@@ -1,4 +1,5 @@
 import { counted, printable } from '../../../dsl/printable.js'
+import type { LoadedJob } from '../../api/jobs/load.js'
 import type { Preview } from '../../api/results.js'
 import { keySampleOf } from '../../table/changes/key-sample.js'
 import type { Colors, Terminal } from '../terminal.js'
@@ -9,7 +10,7 @@ import { fitted } from './width.js'
 const FILES_LISTED = 10
 const INDENT = '  '
 
-export function previewLines(preview: Preview, timeZone: string, terminal: Terminal): string[] {
+export function previewLines(preview: Preview, { run: { timeZone }, spec }: LoadedJob, terminal: Terminal): string[] {
   if (preview.alreadyApplied) return ['The table has taken this input already, so the run would be skipped.']
   const { version, detected } = preview
   const { colors } = terminal
@@ -29,6 +30,7 @@ export function previewLines(preview: Preview, timeZone: string, terminal: Termi
     ...section('Sample of the changes', sample ? keyChangeLines(sample, { timeZone, colors, width }) : []),
     ...section(`Files touched: ${preview.files.length} of ${preview.totalFiles}`, fileLines(preview, width)),
     '',
+    ...(spec.stream ? ["This is the stream's next batch. A run also takes any that wait after it."] : []),
     'Nothing was written.',
   ]
 }
