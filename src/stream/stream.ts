@@ -81,7 +81,15 @@ export class Stream {
     if (next === undefined) return undefined
     const { tx, candidate } = next
     const batch = await candidate.prepare(tx.run, tx.snapshot)
-    return batch && this.#withPlan(tx, batch, (plan) => previewPlan(tx, plan, this.spec.operation))
+    if (batch === undefined) return undefined
+    const { outcome, report } = await this.#withPlan(tx, batch, (plan) => previewPlan(tx, plan, this.spec.operation))
+    const [first, ...others] = batch.origin.files ?? []
+    const more = others.length > 0 ? ` and ${others.length} more` : ''
+    const ofBatch = {
+      ...(first !== undefined && { 'next batch': first.replace(/.*[/\\]/, '') + more }),
+      ...(batch.effectiveAt !== undefined && { 'as of': String(batch.effectiveAt) }),
+    }
+    return { outcome, report: { ...report, detected: { ...ofBatch, ...report.detected } } }
   }
 
   close(): Promise<void> {
