@@ -37,6 +37,7 @@ import { type NewFile, NewFiles } from './new-files.js'
 import { filesByPartition } from './partition-rows.js'
 import { inRowOrder } from './row-order.js'
 import { RowSink } from './row-sink.js'
+import { type InTurn, turns } from './turns.js'
 
 export interface WriterOptions {
   /** False if the rows only move between files. */
@@ -155,11 +156,13 @@ class Writer {
     // Reading the inserts may have shown more files to delete.
     checkAppendOnly(table, changes, options)
     const lanes = Math.min(availableParallelism(), rewritesThatFit(run))
-    await forEachAtOnce(changes.filesEditedAlone, lanes, (file) => this.#edit(file))
+    // Opening and closing a file wait for storage, so more files are under way than are worked on.
+    const inTurn = turns(lanes)
+    await forEachAtOnce(changes.filesEditedAlone, 2 * lanes, (file) => this.#edit(file, inTurn))
     await this.#drop(changes.droppedFiles)
     await this.#rewrite(changes.rewrittenFiles)
-    await forEachAtOnce([this.#rows, this.#apart, this.#feed], 2, async (sink) => sink?.finish())
-    await this.files.writeDeletionVectors()
+    const endings = [this.#rows, this.#apart, this.#feed].map((sink) => async () => sink?.finish())
+    await forEachAtOnce([() => this.files.writeDeletionVectors(), ...endings], 2, (end) => end())
   }
 
   async close(): Promise<void> {
@@ -232,11 +235,15 @@ class Writer {
     this.#advance(0)
   }
 
-  async #edit(changes: FileChanges): Promise<void> {
+  async #edit(changes: FileChanges, inTurn: InTurn): Promise<void> {
     const file = await TableFile.open(this.run, this.table, changes.file)
-    await (isActive(this.table, 'deletionVectors') && !this.changes.replacesFiles
-      ? this.#markRows(file, changes)
-      : this.#replace(file, changes))
+    if (isActive(this.table, 'deletionVectors') && !this.changes.replacesFiles) {
+      await inTurn(() => this.#markRows(file, changes))
+    } else {
+      const replacement = await inTurn(() => this.#copyEdited(file, changes))
+      await replacement?.close()
+      this.actions.remove(file.action)
+    }
     this.#progress.files++
     this.#advance(0)
   }
@@ -253,7 +260,8 @@ class Writer {
     else this.files.deletionVector(file, gone)
   }
 
-  async #replace(file: TableFile, changes: FileChanges): Promise<void> {
+  /** Gives the copy, which is still open, unless no row is left. */
+  async #copyEdited(file: TableFile, changes: FileChanges): Promise<NewFile | undefined> {
     let replacement: NewFile | undefined
     const open = (): NewFile => {
       replacement ??= this.files.replacementOf(file)
@@ -268,8 +276,7 @@ class Writer {
       this.actions.rowsCopied += kept - updatedRows(staying).length
       this.#advance(file.rowGroups[group].rowCount, 1 / file.rowGroups.length)
     }
-    await replacement?.close()
-    this.actions.remove(file.action)
+    return replacement
   }
 
   /** The columns that an updated row takes with it to another file: the table's, and its row id. */
