@@ -1,4 +1,4 @@
-/** docs/streams.md has a row for each option of the manuals of Auto Loader and Delta Lake, and each row is true. */
+/** docs/stream-options.md has a row for each option of the manuals of Auto Loader and Delta Lake, and each row is true. */
 import { describe, expect, test } from 'vitest'
 import { DeltaTable, planSpec } from '../../src/index.js'
 import { tableSchema } from '../../src/stream/delta/options.js'
@@ -31,7 +31,7 @@ const DELTA = `
   replaceWhere timestampAsOf userMetadata versionAsOf startingVersion startingTimestamp skipChangeCommits`
 
 function rowsUnder(heading: string) {
-  const section = projectText('docs/streams.md')
+  const section = projectText('docs/stream-options.md')
     .split(/^#+ /m)
     .find((each) => each.startsWith(heading))!
   return [...section.matchAll(/^\| (`.*?) \| (Honoured|Refused) \|(.*?)\|(.*)\|$/gm)].flatMap(
