@@ -1,4 +1,4 @@
-/** The files of a checkpoint, as docs/streams.md describes them. */
+/** The files of a checkpoint, as docs/checkpoint.md describes them. */
 
 import * as z from 'zod'
 import { LakemergeError } from '../../../dsl/errors.js'

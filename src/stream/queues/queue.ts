@@ -103,7 +103,7 @@ export class QueueService<Options extends Credentialed, Client> {
     if (error instanceof LakemergeError) throw error
     const hint =
       hintFor(this.#service.failureOf(error)) ??
-      'Check the queue, the credentials and their permissions (docs/streams.md), and run again.'
+      'Check the queue, the credentials and their permissions (docs/notifications.md), and run again.'
     throw new LakemergeError('STORAGE_FAILED', `Could not ${action}: ${this.#service.reasonOf(error)}`, { hint })
   }
 }
