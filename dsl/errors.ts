@@ -48,6 +48,7 @@ export type ErrorCode =
   | 'UNDATED_SNAPSHOT'
   | 'UNRECORDED_HISTORY'
   | 'TRACK_CHANGED'
+  | 'HASH_KEY_CHANGED'
   | 'ABSENT_FIELD'
   // Streams
   | 'CHECKPOINT_UNUSABLE'

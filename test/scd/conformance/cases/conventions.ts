@@ -54,7 +54,7 @@ export const CONVENTIONS: Group[] = [
   {
     name: 'SCD2 with a hash key',
     kind: 'scd2',
-    options: { ...unstored, hashKey: 'hash' },
+    options: { ...unstored, hashKey: 'hash', allowRehash: true },
     shows: ['hash'],
     cases: [
       // The SHA-256 of `0|1|1` and of `1|1|3`, since the first key column is the number of the case.
