@@ -20,6 +20,7 @@ const READ_KEYS = [
   'validAt',
   'validFrom',
   'validTo',
+  'intervals',
   'versionAsOf',
   'timestampAsOf',
   ...FEED_KEYS,
@@ -39,6 +40,7 @@ export function addShow(program: Command, terminal: Terminal): void {
     .option('--valid-at <moment>', 'only the versions that held at this moment')
     .option('--valid-from <column>', 'the column for the start of a version (default: valid_from)')
     .option('--valid-to <column>', 'the column for the end of a version (default: valid_to)')
+    .option('--intervals <kind>', 'closed or half-open, for a table without a definition (default: by its rows)')
     .optionsGroup('Time travel:')
     .addOption(
       new Option('--version-as-of <number>', 'read this version')

@@ -85,7 +85,7 @@ export function liveRows(shape: ScdShape, rows: Batch): Uint8Array {
 }
 
 /** The end that the table stores for a version which holds until this moment. */
-export function storedEnd({ unit }: Interval, moment: Value): Value {
+export function storedEnd({ unit }: Pick<Interval, 'unit'>, moment: Value): Value {
   return moved(moment, -unit)
 }
 
@@ -99,7 +99,7 @@ function moved(moment: Value, by: bigint): Value {
 }
 
 /** The rows with each end that is not open put through `storedEnd` or `logicalEnd`. */
-export function withEnds(interval: Interval | undefined, rows: Batch, convert: typeof storedEnd): Batch {
+export function withEnds(interval: Interval | undefined, rows: Batch, convert: typeof logicalEnd): Batch {
   const at = rows.fields.findIndex(({ name }) => name === interval?.to.name)
   if (interval === undefined || interval.unit === 0n || at < 0) return rows
   const isOpen = openRows(interval, rows)
