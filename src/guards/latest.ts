@@ -17,6 +17,7 @@ import { keyPlace } from '../table/key-place.js'
 import type { OpenSource } from '../table/open-source.js'
 import { requiredColumns } from './key-errors.js'
 import { MOST_FAULTS_SHOWN, placedBatches, placeWords, type RowPlace, rowWords } from './places.js'
+import { textSequenceCheck } from './text-sequence.js'
 
 export function latestRows(run: Run, spec: SourceSpec, latest: LatestSpec, source: OpenSource): OpenSource {
   if (source.isBlank) return source
@@ -90,12 +91,14 @@ export function latestRows(run: Run, spec: SourceSpec, latest: LatestSpec, sourc
       orderBy: (batch) => project(batch, sequence).columns,
       directions: sequence.map(() => ({ descending: true, nullsFirst: false })),
     })
+    const checkText = textSequenceCheck(run, keys, sequence)
     for await (const { rows, ranks } of parts) {
       const rank = ranks('rank')
       const leading = takeRows(
         rows,
         rowsWhere(rows.length, (row) => rank[row] === 1),
       )
+      checkText(rows, leading)
       const kept = await settleTies(leading)
       yield kept.length === leading.length ? leading : takeRows(leading, kept)
     }

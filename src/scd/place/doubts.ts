@@ -18,9 +18,8 @@ import {
   textOutOfNumberOrder,
 } from '../warnings.js'
 import type { KeyFaults } from './faults.js'
+import { isOutOfNumberOrder } from './number-order.js'
 
-/** Digits of any base, and what parts them in a log position such as `16/B374D848`. */
-const NUMERAL = /^[\da-f/:.-]+$/i
 const DATE = /^\d{4}-\d\d-\d\d$/
 
 export class Doubts {
@@ -165,15 +164,7 @@ export class Doubts {
     const part = columns.sequence.findIndex((_, i) => !columns.isSamePart(i, earlier, later))
     if (!this.#textParts.includes(part)) return
     const [first, second] = [earlier, later].map((at) => valueAt(columns.sequence[part], at) as string | null)
-    if (first === null || second === null) return
-    const isNumerals = NUMERAL.test(first + second) && /\d/.test(first + second)
-    const isReversed = isNumerals
-      ? first.length > second.length
-      : first.replace(/\d+/g, padded) > second.replace(/\d+/g, padded)
-    if (isReversed) this.faults.warn('text', (count, key) => textOutOfNumberOrder(count, key, first, second))
+    if (first === null || second === null || !isOutOfNumberOrder(first, second)) return
+    this.faults.warn('text', (count, key) => textOutOfNumberOrder(count, key, first, second))
   }
-}
-
-function padded(digits: string): string {
-  return digits.padStart(40, '0')
 }
