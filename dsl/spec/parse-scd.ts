@@ -37,6 +37,10 @@ export function parseScd2(input: Scd2Input): Scd2Spec {
     const hint = 'Add "intervals: closed", or leave intervalUnit out.'
     throw optionError(['scd2', 'intervalUnit'], '"intervalUnit" applies only with "intervals: closed".', hint)
   }
+  if (spec.allowRehash && hashKey === undefined) {
+    const hint = 'Name a hashKey, or leave allowRehash out.'
+    throw optionError(['scd2', 'allowRehash'], '"allowRehash" applies only with "hashKey".', hint)
+  }
   const onClose = stampedColumns(spec)
   const controls = { validFrom, validTo, currentFlag, firstFlag, versionNumber, hashKey, onClose }
   refuseSharedColumns('scd2', { keys, ...controls, ...sharedRoles(spec), track })

@@ -67,6 +67,8 @@ export interface ReadOptions<Row = AnyRow, Column extends ColumnOf<Row> = Column
   readonly validFrom?: string
   /** With `validAt`: the column for the end of a version, if it is not `valid_to`. */
   readonly validTo?: string
+  /** With `validAt`, for a table without a definition: `closed` if a version holds at its end. By default its rows tell. */
+  readonly intervals?: 'half-open' | 'closed'
   /** Reads the changes between two versions, with `_change_type`, `_commit_version` and `_commit_timestamp`. */
   readonly readChangeFeed?: boolean
   /** The first version of the change feed. */

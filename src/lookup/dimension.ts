@@ -67,16 +67,20 @@ async function specOf(run: Run, table: Snapshot, lookup: LookupSpec, path: SpecP
   const guesses: string[] = []
   const spec = await (await import('../scd/inspect/infer.js')).inferIntervals(run, table, given, guesses)
   if (spec === undefined || intervals === undefined) {
-    if (guesses.length > 0 && validAt) run.warnings.add(closedByGuess(table), table.location)
+    if (guesses.length > 0 && validAt) run.warnings.add(intervalsGuessed(table, spec?.intervals), table.location)
     return spec
   }
   return { ...spec, intervals, intervalUnit: intervals === 'closed' ? spec.intervalUnit : undefined }
 }
 
-function closedByGuess({ location }: Snapshot): Warning {
+function intervalsGuessed({ location }: Snapshot, intervals: LookupSpec['intervals']): Warning {
+  const guess =
+    intervals === 'closed'
+      ? 'closed, since more versions end just before the next begins than where it begins'
+      : 'half-open, although no version ends where the next begins'
   return {
     code: 'AMBIGUOUS_INPUT',
-    message: `The intervals of the table at ${location} are taken to be closed, since more versions end just before the next begins than where it begins.`,
+    message: `The intervals of the table at ${location} are taken to be ${guess}.`,
     hint: 'Set the lookup\'s "intervals" to closed, or to half-open if the keys were gone in those gaps.',
   }
 }

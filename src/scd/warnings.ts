@@ -164,6 +164,14 @@ export function behindFutureSnapshot(moment: string): Warning {
   }
 }
 
+export function hashKeysChanged(count: number, key: string): Warning {
+  return {
+    code: 'HASH_KEY_CHANGED',
+    message: `The hashKey of ${counted(count, 'version')} changed because the start moved, as for the key ${key}. Facts that hold the old hash find no row, or another version.`,
+    hint: 'Look those facts up again. Set allowRehash if that follows every load, or use a numbered surrogateKey, which stays.',
+  }
+}
+
 const GAPS_OF_SNAPSHOTS = {
   scope: 'a scope that reads a column which no source supplies is judged only on the rows of its own run',
   incomplete: 'that one had a row without a readable key, and yet ends the keys that it did not know of',

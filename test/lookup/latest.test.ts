@@ -81,3 +81,11 @@ test("the builder's step agrees with DuckDB's row_number, also in little memory"
       .sort(),
   )
 })
+
+test('a text sequence that puts 9 after 10 is warned of', async () => {
+  const { load, table } = withFiles({ 'a.csv': 'id,seq;1,9;1,10;2,1;2,2', 'b.csv': 'id,seq;1,09;1,10' })
+  await table.create({ schema: 'id INT, seq STRING' })
+  const message = expect.stringContaining('"10" before "9" for the key id = 1 (1 such pair)')
+  expect(await load('a.csv', merging({}))).toMatchObject({ warnings: [{ code: 'AMBIGUOUS_INPUT', message }] })
+  expect(await load('b.csv', merging({}))).toMatchObject({ warnings: [] })
+})

@@ -150,6 +150,8 @@ export interface Scd2Input extends Scd1Input {
   readonly versionNumber?: string
   /** The column for a surrogate key that is made from the key and the version's start. */
   readonly hashKey?: string
+  /** Facts are looked up again after late loads, so a `hashKey` that changes with its version's start gets no warning. */
+  readonly allowRehash?: boolean
   /** Columns that are set when a version is closed, such as `{ closed_at: 'current_timestamp()' }`. */
   readonly onClose?: Readonly<Record<string, ValueInput>>
 }
@@ -195,6 +197,11 @@ export const SCD2_OPTIONS = {
   firstFrom: { type: 'moment', about: "The start that a key's earliest version shows", otherwise: 'its own' },
   versionNumber: { type: 'word', about: "A column that counts a key's versions from 1" },
   hashKey: { type: 'word', about: "A column for a surrogate key that is made from the key and the version's start" },
+  allowRehash: {
+    type: 'flag',
+    about: "A `hashKey` that changes because a late load moved its version's start gets no warning",
+    otherwise: '`false`',
+  },
   onClose: { type: 'assignments', about: 'A map of column to expression, which is set when a version is closed' },
 } as const satisfies OptionTableOf<Scd2Input>
 

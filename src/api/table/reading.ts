@@ -25,6 +25,7 @@ const readShape: CallShape<ReadOptions> = {
   validAt: moment.optional(),
   validFrom: z.string().optional(),
   validTo: z.string().optional(),
+  intervals: z.enum(['half-open', 'closed']).optional(),
   versionAsOf: count.optional(),
   timestampAsOf: moment.optional(),
   readChangeFeed: flag.optional(),
@@ -65,20 +66,21 @@ export async function openRows(path: string, options: ReadOptions): Promise<Rows
 }
 
 async function validity(run: Run, location: string, version: ReadTableOptions, options: ReadOptions): Promise<Expr[]> {
-  const { validAt, validFrom, validTo } = options
+  const { validAt, validFrom, validTo, intervals } = options
   if (validAt === undefined) {
-    if (validFrom === undefined && validTo === undefined) return []
-    throw wrongCall(
-      `"${validFrom === undefined ? 'validTo' : 'validFrom'}" applies only with "validAt".`,
-      'Give the moment too.',
-    )
+    const idle = (['validFrom', 'validTo', 'intervals'] as const).find((option) => options[option] !== undefined)
+    if (idle === undefined) return []
+    throw wrongCall(`"${idle}" applies only with "validAt".`, 'Give the moment too.')
   }
   const [rows, { validAtCondition }] = await Promise.all([
     readTable(run, location, version),
     import('../../scd/inspect/valid-at.js'),
   ])
   const table = await loadSnapshot(run, rows.location, { version: rows.version })
-  return [validAtCondition(table, { moment: validAt, validFrom, validTo }, run.timeZone)]
+  const holds = await validAtCondition(run, table, { moment: validAt, validFrom, validTo, intervals })
+  run.warnings.failIfStrict()
+  run.warnings.report()
+  return [holds]
 }
 
 async function* watched(run: Run, batches: AsyncIterable<Batch>): AsyncIterable<Batch> {

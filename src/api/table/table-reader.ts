@@ -38,7 +38,17 @@ function asSource(
   path: string,
   { where, columns, storage, memoryLimit: _limit, strict: _strict, timeZone, ...options }: ReadOptions,
 ): SourceParts {
-  const notCarried = ['limit', 'validAt', 'validFrom', 'validTo', 'vars', 'signal', 'onProgress', 'onWarning'] as const
+  const notCarried = [
+    'limit',
+    'validAt',
+    'validFrom',
+    'validTo',
+    'intervals',
+    'vars',
+    'signal',
+    'onProgress',
+    'onWarning',
+  ] as const
   const refused = notCarried.find((key) => options[key] !== undefined)
   if (refused !== undefined) {
     throw wrongCall(

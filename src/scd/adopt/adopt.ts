@@ -19,7 +19,7 @@ import { readDefinition } from '../define/definition.js'
 import { type Flag, spellingOf } from '../define/flags.js'
 import { type Interval, type ScdShape, shapeOf } from '../define/shape.js'
 import { type Problem, RowFaults } from '../inspect/row-faults.js'
-import { areSurelyClosed, surveyGaps } from './gaps.js'
+import { areSurelyClosed, describeGaps, INTERVALS_HINT, mayBeClosed, surveyGaps } from './gaps.js'
 import {
   currentWords,
   type FlagWords,
@@ -181,8 +181,7 @@ async function surveyIntervals(
   const { from, to } = shape.interval
   const gaps = await surveyGaps(run, table, { ...shape, from, to })
   const { touching, apart, unit } = gaps
-  const ending = `${counted(apart, 'version')} one ${unit?.name ?? 'unit'} before the next begins`
-  const evidence = `The table ends ${apart > 0 ? `${ending}, and ${touching}` : counted(touching, 'version')} where the next begins`
+  const evidence = describeGaps(gaps)
   if (spec.intervals === 'closed') {
     const isOtherUnit = spec.intervalUnit !== undefined && unit !== undefined && unit.name !== spec.intervalUnit
     if (touching <= apart && !isOtherUnit) found.spec = { ...spec, intervalUnit: spec.intervalUnit ?? unit?.name }
@@ -195,11 +194,8 @@ async function surveyIntervals(
     }
   } else if (areSurelyClosed(gaps) && !isOfRelease)
     found.spec = { ...spec, intervals: 'closed', intervalUnit: unit?.name }
-  else if (apart > touching) {
-    const hint =
-      'Set intervals to closed if its ends are inclusive, or to half-open if the keys were gone in those gaps.'
-    found.faults.push(new LakemergeError('AMBIGUOUS_INPUT', `${evidence}.`, { hint, column: to.name }))
-  }
+  else if (mayBeClosed(gaps))
+    found.faults.push(new LakemergeError('AMBIGUOUS_INPUT', `${evidence}.`, { hint: INTERVALS_HINT, column: to.name }))
 }
 
 const OPTIONS_BY_PROBLEM: Partial<Record<Problem, string>> = {

@@ -1,5 +1,5 @@
 /** Reads off a table's rows how it spells its flags and its open end. What most rows do counts. */
-import type { Field, Value } from '../../../dsl/types.js'
+import type { DataType, Field, Value } from '../../../dsl/types.js'
 import { columnNamed } from '../../columns/batch.js'
 import { formatValue } from '../../columns/cast/text.js'
 import { isNull } from '../../columns/column.js'
@@ -80,16 +80,24 @@ export function openEndIn(
   { type }: Field,
   spelling: string | undefined,
 ): Value | undefined {
-  const latest = tallies.map(({ latestEnd }) => latestEnd).reduce((a, b) => (compareValues(b, a) > 0 ? b : a), null)
+  const latest = latestEndIn(tallies)
   const yeses = [...USUAL_SPELLINGS, ...(spelling ? [spelling] : [])].map((each) => wordsOf(each)[1].toLowerCase())
   const isCurrent = ({ word }: FlagTally): boolean =>
     (spelling ? yeses.slice(-1) : yeses).includes(word?.toLowerCase() ?? '')
   const [atLatest, withoutEnd] = [latest, null].map((end) => rowsEndingAt(tallies, end))
-  const text = latest === null ? '' : formatValue(latest, type, 'UTC')
   const isFlagged = latest !== null && rowsEndingAt(tallies.filter(isCurrent), latest) === atLatest
-  const isMarker = isFlagged || isFarFuture(text) || LAST_NUMBER.test(text)
+  const isMarker = isFlagged || isEndOfTime(latest, type)
   if (isMarker && atLatest >= withoutEnd) return latest
   return withoutEnd > 0 ? null : undefined
+}
+
+export function latestEndIn(tallies: readonly FlagTally[]): Value {
+  return tallies.map(({ latestEnd }) => latestEnd).reduce((a, b) => (compareValues(b, a) > 0 ? b : a), null)
+}
+
+export function isEndOfTime(end: Value, type: DataType): boolean {
+  const text = end === null ? '' : formatValue(end, type, 'UTC')
+  return isFarFuture(text) || LAST_NUMBER.test(text)
 }
 
 /** The words that a flag has for yes and for no, as far as its rows show them. */
@@ -98,9 +106,13 @@ export interface FlagWords {
   readonly no?: string
 }
 
+export function openRowsOf(tally: FlagTally, openEnd: Value): number {
+  return tally.withoutEnd + (openEnd === null ? 0 : rowsEndingAt([tally], openEnd))
+}
+
 /** Of the flag that marks the open versions. */
 export function currentWords(tallies: readonly FlagTally[], openEnd: Value): FlagWords {
-  const open = (tally: FlagTally): number => tally.withoutEnd + (openEnd === null ? 0 : rowsEndingAt([tally], openEnd))
+  const open = (tally: FlagTally): number => openRowsOf(tally, openEnd)
   const yes = commonest(tallies, open)
   const others = tallies.filter(({ word }) => word?.toLowerCase() !== yes?.toLowerCase())
   return { yes, no: commonest(others, (tally) => tally.rows - open(tally)) }

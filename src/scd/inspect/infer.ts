@@ -9,8 +9,8 @@ import { fileRange } from '../../log/actions/statistics.js'
 import type { Snapshot } from '../../log/snapshot.js'
 import type { Run } from '../../run/run.js'
 import { withConventions } from '../adopt/adopt.js'
-import { areSurelyClosed, surveyGaps } from '../adopt/gaps.js'
-import { openEndIn, tallyFlag } from '../adopt/spellings.js'
+import { areIrregular, areSurelyClosed, describeGaps, INTERVALS_HINT, surveyGaps } from '../adopt/gaps.js'
+import { isEndOfTime, latestEndIn, openEndIn, openRowsOf, plainWords, tallyFlag } from '../adopt/spellings.js'
 import { momentOption } from '../define/conventions.js'
 import { definedOptions, readDefinition, type ScdDefinition, type ScdOptions, specFrom } from '../define/definition.js'
 import { unitsFor } from '../define/interval-unit.js'
@@ -58,7 +58,7 @@ export async function inferIntervals(
     (['validFrom', 'validTo'] as const).every((option) => isAmong(given[option] ?? spec[option], [spec[option]]))
   if (defined?.kind === 'scd2' && isAsDefined(defined)) return defined
   const roles = guessRoles(table.fields, given)
-  return roles.interval && parseScd2(await intervalOptions(run, table, roles, roles.interval, given.keys, notes))
+  return roles.interval && parseScd2(await intervalOptions(run, table, roles, given.keys, notes, 'read'))
 }
 
 async function fromDefinition(
@@ -97,7 +97,8 @@ async function fromDefinition(
 }
 
 async function fromRows(run: Run, table: Snapshot, given: NamedColumns, notes: string[]): Promise<ScdOptions> {
-  const roles = guessRoles(table.fields, given)
+  const named = guessRoles(table.fields, given)
+  const roles = { ...named, current: named.current ?? (await findCurrentFlag(run, table, named, notes)) }
   const { keys, surrogate } = await findKeys(run, table, roles, given.keys)
   if (given.keys === undefined)
     notes.push(`The key ${keys.join(', ')} is a guess: it is the first by which the rows are consistent.`)
@@ -113,7 +114,7 @@ async function fromRows(run: Run, table: Snapshot, given: NamedColumns, notes: s
     [surrogate?.type.kind === 'string' ? 'hashKey' : 'surrogateKey']: surrogate?.name,
   }
   if (roles.interval) {
-    const bare = { ...(await intervalOptions(run, table, roles, roles.interval, keys, notes)), ...shared }
+    const bare = { ...(await intervalOptions(run, table, roles, keys, notes, 'load')), ...shared }
     const ofTool = namesOf(roles.ofVersion)
     const options = { ...bare, ...(ofTool.length > 0 && { trackExcept: ofTool }) }
     return { kind: 'scd2', options: await withMarks(run, table, options, roles, notes) }
@@ -123,15 +124,40 @@ async function fromRows(run: Run, table: Snapshot, given: NamedColumns, notes: s
   return { kind: 'scd3', options: { ...flagged, track: Object.fromEntries(roles.companions) } }
 }
 
+/** A column that has one word in all open versions, and another in all closed ones. */
+async function findCurrentFlag(run: Run, table: Snapshot, roles: Roles, notes: string[]): Promise<Field | undefined> {
+  if (roles.interval === undefined) return undefined
+  const [, to] = roles.interval
+  for (const flag of roles.mayBeCurrent.filter((each) => each !== roles.deleted)) {
+    const tallies = await tallyFlag(run, table, flag, to)
+    const openEnd = openEndIn(tallies, to, undefined) ?? null
+    const open = tallies.find((tally) => openRowsOf(tally, openEnd) === tally.rows)
+    const closed = tallies.find((tally) => openRowsOf(tally, openEnd) === 0)
+    if (open === undefined || tallies.some(({ word }) => word === null)) continue
+    if (tallies.length === 1)
+      notes.push(`No version is closed yet. If "${flag.name}" marks the open ones, name it in currentFlag.`)
+    // A flag that is true for the closed versions is no current flag.
+    if (tallies.length !== 2 || closed === undefined || plainWords([open])?.no !== undefined) continue
+    notes.push(`currentFlag is a guess: "${flag.name}" is ${open.word} in all open versions, and in no other.`)
+    return flag
+  }
+  return undefined
+}
+
 async function intervalOptions(
   run: Run,
   table: Snapshot,
-  { current }: Roles,
-  [from, to]: readonly [Field, Field],
+  { current, interval }: Roles,
   keys: readonly string[],
   notes: string[],
+  purpose: 'read' | 'load',
 ): Promise<Scd2Input> {
-  const openEnd = openEndIn(await tallyFlag(run, table, current, to), to, undefined) ?? null
+  const [from, to] = interval as readonly Field[]
+  const tallies = await tallyFlag(run, table, current, to)
+  const latest = latestEndIn(tallies)
+  // A null end is always open, so a reader of a table that has both kinds needs the other, however few rows have it.
+  const openEnd =
+    purpose === 'read' && isEndOfTime(latest, to.type) ? latest : (openEndIn(tallies, to, undefined) ?? null)
   const options = {
     keys,
     validFrom: from.name,
@@ -144,6 +170,7 @@ async function intervalOptions(
     from,
     to,
   })
+  if (areIrregular(gaps)) notes.push(`${describeGaps(gaps)}. ${INTERVALS_HINT}`)
   if (gaps.apart <= gaps.touching) return options
   if (!areSurelyClosed(gaps))
     notes.push(

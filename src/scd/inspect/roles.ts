@@ -12,6 +12,8 @@ export interface NamedColumns {
 export interface Roles {
   readonly interval?: readonly [from: Field, to: Field]
   readonly current?: Field
+  /** Names such as `active`, which may as well be the source's. Only the rows can tell. */
+  readonly mayBeCurrent: readonly Field[]
   readonly deleted?: Field
   readonly number?: Field
   readonly sequence?: Field
@@ -43,6 +45,7 @@ const CURRENT = [
   named(`(?:is)?(?:current|curr|latest)(?:row|record|version)?${FLAG}`),
   /^(?:dw|scd|row|rec|record|fivetran)(?:is)?(?:active|status)$/,
 ]
+const MAY_BE_CURRENT = /activ|actv|curr|latest|live|open|valid|status|state|(?:flag|flg|ind|indicator|yn)$/
 const DELETED = [named(`(?:is)?deleted${FLAG}`)]
 const NUMBER = [named('version(?:number|num|no|nr)?')]
 const SEQUENCE = [/^(?:last)?(?:updated|modified|changed)(?:at|on|date|ts|time)$/]
@@ -69,6 +72,7 @@ export function guessRoles(fields: readonly Field[], given: NamedColumns): Roles
   return {
     interval,
     current: interval && find(CURRENT, isFlag),
+    mayBeCurrent: free.filter((each) => MAY_BE_CURRENT.test(plain(each)) && isFlag(each) && !interval?.includes(each)),
     deleted: find(DELETED, isFlag),
     number: interval && find(NUMBER, ({ type }) => isIntegral(type)),
     sequence: find(SEQUENCE, (each) => (interval ? sameType(each.type, interval[0].type) : isMoment(each))),

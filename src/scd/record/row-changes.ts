@@ -1,6 +1,6 @@
 /** Spells the folded rows in columns, and hands what differs from the stored ones to the writer. */
 import { type Batch, beside, columnNamed, project, takeRows } from '../../columns/batch.js'
-import { type Column, type Indices, nullColumn } from '../../columns/column.js'
+import { type Column, type Indices, isNull, nullColumn } from '../../columns/column.js'
 import { IndexList, pick, rowsWhere } from '../../columns/indices.js'
 import { comparator } from '../../columns/keys/compare.js'
 import { groupRows } from '../../columns/keys/key-index.js'
@@ -8,6 +8,7 @@ import { take } from '../../columns/take.js'
 import type { AddFile } from '../../log/actions/actions.js'
 import type { Transaction } from '../../log/transaction.js'
 import type { RowChanges } from '../../table/changes/row-changes.js'
+import { keyPlace } from '../../table/key-place.js'
 import { flagColumn } from '../define/flags.js'
 import type { ScdLayout } from '../define/layout.js'
 import { joinCells } from '../define/members.js'
@@ -16,6 +17,7 @@ import { liveRows, spellIntervals, storedEnd, storedNumbers, withEnds } from '..
 import type { KeyRows, StoredRows } from '../match/stored-rows.js'
 import type { FactColumns } from '../recall/fact-columns.js'
 import { cellOf, NONE, type RowState } from '../recall/facts.js'
+import { hashKeysChanged } from '../warnings.js'
 import { type Difference, differenceOf, differingKeys, partnersOf } from './difference.js'
 import { finishVersions } from './finished-versions.js'
 import { SurrogateKeys } from './surrogate-keys.js'
@@ -92,6 +94,7 @@ export class RowRecorder {
   /** The changed keys that the snapshot lacks. */
   interruptedKeys = 0
   readonly surrogateKeys: SurrogateKeys | undefined
+  #rehashed: { count: number; readonly example: string } | undefined
 
   constructor(
     private readonly tx: Transaction,
@@ -110,6 +113,7 @@ export class RowRecorder {
     const difference = differenceOf(layout, stored, folded, partners, new Set(left))
     const { removed, added, updated } = difference
     this.#count(stored, folded, difference, isLacked)
+    this.#warnOfNewHashes(stored, folded, difference)
     if (removed.length > 0) await surrogateKeys?.noteRemoval()
     for (const [file, which] of byFile(stored, removed))
       changes.delete(file, pick(stored.positions, pick(removed, which)))
@@ -145,6 +149,21 @@ export class RowRecorder {
     }
     const passedOn = takeRows(project(stored.rows, inherited), parents.toIndices())
     return [beside(takeRows(folded.rows, heirs.toIndices()), passedOn), takeRows(folded.rows, orphans.toIndices())]
+  }
+
+  /** A hash cannot both be the same in any order of loads and outlast a move of the start that it is made from. */
+  #warnOfNewHashes(stored: StoredRows, folded: KeyRows, { updated }: Difference): void {
+    const { spec, interval, keys } = this.layout
+    const hashKey = interval?.hashKey
+    if (hashKey === undefined || (spec.kind === 'scd2' && spec.allowRehash)) return
+    const [before, after] = [stored, folded].map(({ rows }) => columnNamed(rows, hashKey.name))
+    const compare = comparator(before, after)
+    for (const [i, old] of updated.stored.entries()) {
+      if (isNull(before, old) || compare(old, updated.folded[i]) === 0) continue
+      this.#rehashed ??= { count: 0, example: keyPlace(project(folded.rows, keys), updated.folded[i]).text }
+      this.#rehashed.count++
+    }
+    if (this.#rehashed) this.tx.run.warnings.add(hashKeysChanged(this.#rehashed.count, this.#rehashed.example))
   }
 
   #count(stored: StoredRows, folded: KeyRows, difference: Difference, isLacked: Uint8Array): void {

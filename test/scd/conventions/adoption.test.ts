@@ -195,6 +195,16 @@ describe('the spec that is inferred', () => {
     expect(await inferred(twice, { keys: ['ID'] })).toMatchObject({ kind: 'scd1', options: { keys: ['id'] } })
   })
 
+  test.each([
+    ['N', 'Y', 'Y', { currentFlag: 'active', flagValues: 'Y/N' }],
+    ['N', 'Y', 'N', { currentFlag: null }],
+    ['Y', 'N', 'N', { currentFlag: null }],
+  ])('takes "active" for the flag only if it marks the open versions: %s, %s, %s', async (a, b, c, options) => {
+    const closed = `(1, 'a', '2026-01-01', '2026-02-01', '${a}')`
+    const open = `(1, 'b', '2026-02-01', '9999-12-31', '${b}'), (2, 'c', '2026-02-01', '9999-12-31', '${c}')`
+    expect(await inferred(await tableWith(`${DAYS}, active STRING`, `${closed}, ${open}`))).toMatchObject({ options })
+  })
+
   test('is the one that loaded a table with a definition', async () => {
     const options = {
       keys: ['id'],

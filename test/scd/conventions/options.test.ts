@@ -77,6 +77,23 @@ test('a hash key is what the documented SQL gives, as text or as a BIGINT', asyn
   expect(await select(long, "lower(lpad(hex(h), 15, '0'))")).toEqual(await select(text, 'substr(h, 1, 15)'))
 })
 
+test.each([
+  ['has the values of the next version', 'a', {}],
+  ['takes the start that firstFrom gave', 'b', { firstFrom: '1900-01-01' }],
+])('a hash key that changes because a late event %s is warned of', async (_, v, more) => {
+  const [table, options] = [newTable(), { hashKey: 'h', ...more }]
+  const at = (day: string, value: string) => [1, 2].map((id) => ({ id, v: value, at: day }))
+  await load(table, at('2026-02-01', 'a'), options)
+  // A new version and a split leave every hash as it is.
+  for (const rows of [at('2026-04-01', 'c'), at('2026-03-01', 'd')])
+    expect(await load(table, rows, options)).toMatchObject({ warnings: [] })
+  const late = at('2026-01-01', v)
+  const warning = { code: 'HASH_KEY_CHANGED', message: expect.stringMatching(/2 versions.*id = 1/) }
+  await expect(runSpec({ ...jobFor(table, late, options), options: { strict: true } })).rejects.toMatchObject(warning)
+  expect(await load(table, late, { ...options, allowRehash: true })).toMatchObject({ committed: true, warnings: [] })
+  await expect(load(table, late, { allowRehash: true })).rejects.toMatchObject({ code: 'INVALID_OPTION' })
+})
+
 test('SCD1 keeps an INT surrogate key through updates, never gives one twice, and says when they run out', async () => {
   const table = await tableWith('sk INT, id INT, v STRING', "(2147483645, 1, 'a')")
   const run = (...data: object[]) =>
