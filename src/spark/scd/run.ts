@@ -26,7 +26,7 @@ import { warnOfDoubts, warnOfLackedColumns } from './warnings.js'
 type Subject =
   | `source ${'upsert' | 'delete'}`
   | `row ${'insert' | 'update' | 'delete'}`
-  | `key ${'added' | 'changed' | 'removed'}`
+  | `key ${'added' | 'changed' | 'removed' | 'interrupted'}`
   | `entry ${'added' | 'removed'}`
   | 'news'
   | 'new delete'
@@ -52,7 +52,10 @@ export async function runScd(attempt: Attempt, source: ClusterSource, job: ScdJo
 
   // These ask about the table as it was, so they come before its change.
   const liveCount = `SELECT count(*) AS total FROM (${liveKeys(terms, scd, runner.table)})`
-  const mayBeGuarded = keys.removed > 0 && (job.options.maxDeletes !== undefined || job.operation.missing === 'delete')
+  // Under a changed `track`, any key may change.
+  const interruptedKeys = scd.formerTracking ? 0 : count('key interrupted')
+  const mayBeGuarded =
+    keys.removed + interruptedKeys > 0 && (job.options.maxDeletes !== undefined || job.operation.missing === 'delete')
   const [live] = mayBeGuarded ? await runner.query<{ total: bigint }>(liveCount) : []
   const highestKey =
     rows.inserted + rows.deleted > 0 ? await highestSurrogateKey(runner, scd, rows.inserted) : undefined
@@ -66,6 +69,7 @@ export async function runScd(attempt: Attempt, source: ClusterSource, job: ScdJo
     staged: staged?.fields ? { ...staged, fields: withChars(staged.fields, tx.table) } : staged,
     ...rows,
     keys,
+    interruptedKeys,
     countLiveKeys: async () => Number(live?.total ?? 0),
     operation: 'MERGE',
     parameters: parametersOf(scd.layout.spec),
@@ -99,7 +103,7 @@ async function* sampleOfSequence(
 
 async function countChanges(
   runner: ClusterRunner,
-  { terms, keepsEntries }: FoldedBatch,
+  { terms, arrival, hasPast, keepsEntries }: FoldedBatch,
 ): Promise<(subject: Subject) => number> {
   const keyChange =
     "CASE WHEN sum(opens) > 0 THEN 'key added' WHEN sum(opens) < 0 THEN 'key removed' ELSE 'key changed' END"
@@ -109,6 +113,12 @@ async function countChanges(
     `SELECT ${keyChange} AS subject FROM ${CHANGES} GROUP BY ${terms.keys.join(', ')}`,
     `SELECT 'doubt' AS subject FROM ${STEPS} WHERE doubts IS NOT NULL`,
   ]
+  if (arrival.snapshot !== undefined && hasPast) {
+    const lacked = terms.ofKeysIn(CHANGES, EVENTS, 'ANTI')
+    subjects.push(
+      `SELECT 'key interrupted' AS subject FROM ${lacked} GROUP BY ${terms.keys.join(', ')} HAVING sum(opens) = 0`,
+    )
+  }
   if (keepsEntries) {
     // A batch is news if one of its facts gets an entry, or takes effect and so makes other entries change.
     const isLast = terms.layout.spec.kind === 'scd1' ? `walked = max(walked) ${terms.over()}` : 'true'

@@ -98,6 +98,16 @@ export const CARRIED_ON: Record<string, (twins: Twins) => Promise<unknown>> = {
     expect((await twins.run(load(20, ['b', 2]))).result.warnings).toMatchObject([{ code: 'UNRECORDED_HISTORY' }])
   },
 
+  async 'a backfill that was cut short is held to maxDeletes'(twins) {
+    const load = (effectiveAt: number, ...ids: number[]): Job => ({
+      source: { data: ids.map((id) => ({ id })) },
+      scd2: { keys: ['id'], missing: 'delete', effectiveAt },
+      options: { maxDeletes: 1 },
+    })
+    for (const moment of [10, 30]) await twins.prepare(load(moment, 1, 2, 3))
+    await twins.fail(load(20, 1), (await failureOf(run(twins.local, load(20, 1)))).code)
+  },
+
   async 'a ledger with deletion vectors is carried on'(twins) {
     const load = (...list: [string, number][]): Job => ({
       source: { data: [1, 2].flatMap((id) => list.map(([name, at]) => ({ id, name, at }))) },
