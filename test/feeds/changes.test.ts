@@ -391,6 +391,7 @@ test.each([{}, { stream: {} }])(
 
 test.each([
   ['debezium', { 'in/a.jsonl': jsonl(HISTORY) }],
+  ['debezium', { 'in/a.jsonl': jsonl(HISTORY), 'in/again.jsonl': jsonl(HISTORY.slice(2)) }],
   ['debezium', { 'in/a.json': jsonl([{ id: 1, city: 'Rome', __op: 'c', __source_ts_ms: 5, __deleted: 'false' }]) }],
   ['dms', { 'in/LOAD00000001.csv': 'id,city\n1,Oslo\n', 'in/20260301-000002000.csv': 'Op,id,city\nU,1,Rome\n' }],
 ])('init recognises %s, and its spec runs', async (changes, files) => {

@@ -93,8 +93,16 @@ function findKeys(sample: Batch, candidates: readonly Field[], sequenceBy: strin
   const counts = new Map(candidates.map((field) => [field, distinct(sample, [field.name])]))
   const ranked = candidates.toSorted((a, b) => Number(counts.get(b)) - Number(counts.get(a)))
   const named = ranked.filter((field) => soundsLike('key', field))
+  // An event may be delivered twice.
+  const rows =
+    sequenceBy === undefined
+      ? sample.length
+      : distinct(
+          sample,
+          sample.fields.map(({ name }) => name),
+        )
   const isUnique = (keys: readonly string[]): boolean =>
-    distinct(sample, sequenceBy === undefined ? keys : [...keys, sequenceBy]) === sample.length
+    distinct(sample, sequenceBy === undefined ? keys : [...keys, sequenceBy]) === rows
   const keys = [...choices(named), ...choices(ranked)].find(isUnique) ?? []
   return candidates.map(({ name }) => name).filter((name) => keys.includes(name))
 }
