@@ -21,7 +21,7 @@ import { applyLedgerChanges, LEDGER_CHANGES } from './record/ledger-changes.js'
 import { applyChanges, CHANGES } from './record/row-changes.js'
 import { ClusterRunner } from './runner.js'
 import { IS_INCOMING } from './terms.js'
-import { warnOfDoubts, warnOfLackedColumns } from './warnings.js'
+import { warnOfDoubts, warnOfLackedColumns, warnOfNewHashes } from './warnings.js'
 
 type Subject =
   | `source ${'upsert' | 'delete'}`
@@ -48,6 +48,7 @@ export async function runScd(attempt: Attempt, source: ClusterSource, job: ScdJo
   const keys = { added: count('key added'), changed: count('key changed'), removed: count('key removed') }
   if (count('source upsert') > 0) warnOfLackedColumns(scd, source)
   if (count('doubt') > 0) await warnOfDoubts(runner, scd, folded)
+  if (rows.updated > 0) await warnOfNewHashes(runner, scd, terms)
   await warnOfArrival(scd, arrival, rows)
 
   // These ask about the table as it was, so they come before its change.

@@ -31,7 +31,8 @@ import type { CharWidths } from './padding.js'
 import { withPhysicalNames } from './physical-names.js'
 import { foldBatch, type ScdRunner, STEPS } from './program.js'
 import { applyLedgerChanges } from './record/ledger-changes.js'
-import { applyChanges } from './record/row-changes.js'
+import { applyChanges, CHANGES, isRehashed } from './record/row-changes.js'
+import type { Terms } from './terms.js'
 import { warnOfLackedColumns } from './warnings.js'
 
 const RECORDS_EMPTY_COMMITS = { [`${DELTA}.skipRecordingEmptyCommits`]: 'false' }
@@ -65,7 +66,7 @@ async function statementsOf(
   const folded = await foldBatch(scd, job, source, runner)
   const { terms, arrival, hasPast, keepsEntries } = folded
   warnOfLackedColumns(scd, source)
-  if (tx.run.warnings.isStrict) statements.push(strictCheck())
+  if (tx.run.warnings.isStrict) statements.push(strictCheck(terms))
 
   const change = applyChanges(terms, runner.table, { hasStored: hasPast, onlyInserts: !hasPast }, tx.run)
   const definition = JSON.stringify(definitionAfter(scd, folded, keepsEntries || scd.found?.hasLedger))
@@ -136,9 +137,11 @@ async function settleAfter({ tx, layout }: PreparedScd, snapshot: ArrivingSnapsh
   }
 }
 
-function strictCheck(): SparkStatement {
+function strictCheck(terms: Terms): SparkStatement {
   const failure = `raise_error(${printText('The batch gives a warning, and the job is strict. "lakemerge plan" shows it.')})`
-  const sql = `SELECT count(*) FROM ${STEPS} WHERE ${caseOf([['doubts IS NOT NULL', failure]], 'false')}`
+  const rehashed = isRehashed(terms)
+  const rehashes = rehashed === 'false' ? '' : ` UNION ALL SELECT 'hash' FROM ${CHANGES} WHERE ${rehashed}`
+  const sql = `SELECT count(*) FROM (SELECT doubts FROM ${STEPS}${rehashes}) WHERE ${caseOf([['doubts IS NOT NULL', failure]], 'false')}`
   return { note: 'A warning fails a strict job', sql }
 }
 

@@ -7,6 +7,7 @@ import { showMoment } from '../../scd/read/moment.js'
 import {
   correctionLacksCells,
   deleteBeatsUpsert,
+  hashKeysChanged,
   lateValueOfNewColumn,
   listedByOtherScope,
   omittedFieldCleared,
@@ -23,7 +24,9 @@ import { asText, describeKey, fromText } from '../result-text.js'
 import type { ClusterSource } from '../source/open.js'
 import type { Doubt } from './place/doubts.js'
 import { type FoldedBatch, STEPS } from './program.js'
+import { CHANGES, isRehashed } from './record/row-changes.js'
 import type { ClusterRunner } from './runner.js'
+import type { Terms } from './terms.js'
 
 interface Example {
   readonly key: (string | null)[]
@@ -47,6 +50,17 @@ export async function warnOfDoubts(runner: ClusterRunner, scd: PreparedScd, fold
   }
   for (const [doubt, { count, example }] of found)
     scd.tx.run.warnings.add(warningOf(scd, folded, doubt, count, example), doubt)
+}
+
+export async function warnOfNewHashes(runner: ClusterRunner, { tx, layout }: PreparedScd, terms: Terms): Promise<void> {
+  const condition = isRehashed(terms)
+  if (condition === 'false') return
+  const key = `to_json(array(${terms.keys.map((each) => `CAST(${each} AS STRING)`).join(', ')}))`
+  const sql = `SELECT count(*) AS total, min(${key}) AS example FROM ${CHANGES} WHERE ${condition}`
+  const [{ total, example }] = await runner.query<{ total: bigint; example: string }>(sql)
+  if (Number(total) === 0) return
+  const { text } = describeKey(JSON.parse(example), layout.keys, tx.run.timeZone)
+  tx.run.warnings.add(hashKeysChanged(Number(total), text))
 }
 
 function warningOf(scd: PreparedScd, { arrival }: FoldedBatch, doubt: Doubt, count: number, example: Example): Warning {

@@ -128,6 +128,12 @@ function withoutStamps(terms: Terms, steps: Steps, rows: string): string {
   return steps.select('unstamped', columns, `FROM ${rows}`)
 }
 
+/** The condition under which one of `CHANGES` gives a stored version another `hashKey`. False if that needs no warning. */
+export function isRehashed({ layout: { spec } }: Terms): string {
+  const warns = spec.kind === 'scd2' && spec.hashKey !== undefined && !spec.allowRehash
+  return warns ? "action = 'update' AND starts <> old_start" : 'false'
+}
+
 /** Pairs versions that overlap: first those with the same start and values, then the same values, then the same start. */
 function addPairing(terms: Terms, steps: Steps): string {
   const keys = terms.keys.join(', ')
