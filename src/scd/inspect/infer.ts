@@ -1,4 +1,5 @@
 /** Works out the SCD options that continue a table: from its definition, or else from its columns (roles.ts) and rows. */
+import { counted } from '../../../dsl/printable.js'
 import type { Scd1Input, Scd2Input } from '../../../dsl/spec/job-spec.js'
 import { SCD2_OPTIONS } from '../../../dsl/spec/options/scd.js'
 import { parseScd2 } from '../../../dsl/spec/parse-scd.js'
@@ -58,7 +59,20 @@ export async function inferIntervals(
     (['validFrom', 'validTo'] as const).every((option) => isAmong(given[option] ?? spec[option], [spec[option]]))
   if (defined?.kind === 'scd2' && isAsDefined(defined)) return defined
   const roles = guessRoles(table.fields, given)
-  return roles.interval && parseScd2(await intervalOptions(run, table, roles, given.keys, notes, 'read'))
+  if (roles.interval === undefined) return undefined
+  const [, to] = roles.interval
+  const tallies = await tallyFlag(run, table, roles.current, to)
+  const latest = latestEndIn(tallies)
+  // A null end is always open, so a reader of a table that has both kinds needs the other, however few rows have it.
+  const openEnd = isEndOfTime(latest, to.type) ? latest : (openEndIn(tallies, to, undefined) ?? null)
+  const notCurrent = tallies.filter((tally) => plainWords([tally])?.no !== undefined)
+  const unended = notCurrent.reduce((sum, tally) => sum + openRowsOf(tally, openEnd), 0)
+  if (unended > 0 && given.validTo === undefined) {
+    const message = `The table at ${table.location} has ${counted(unended, 'open version')} that "${roles.current?.name}" does not flag as current. They match all the same.`
+    const hint = 'Give those versions their end, or name "validTo" to go by the ends alone.'
+    run.warnings.add({ code: 'BROKEN_HISTORY', message, hint }, table.location)
+  }
+  return parseScd2(await intervalOptions(run, table, roles, given.keys, openEnd, notes))
 }
 
 async function fromDefinition(
@@ -114,7 +128,9 @@ async function fromRows(run: Run, table: Snapshot, given: NamedColumns, notes: s
     [surrogate?.type.kind === 'string' ? 'hashKey' : 'surrogateKey']: surrogate?.name,
   }
   if (roles.interval) {
-    const bare = { ...(await intervalOptions(run, table, roles, keys, notes, 'load')), ...shared }
+    const [, to] = roles.interval
+    const openEnd = openEndIn(await tallyFlag(run, table, roles.current, to), to, undefined) ?? null
+    const bare = { ...(await intervalOptions(run, table, roles, keys, openEnd, notes)), ...shared }
     const ofTool = namesOf(roles.ofVersion)
     const options = { ...bare, ...(ofTool.length > 0 && { trackExcept: ofTool }) }
     return { kind: 'scd2', options: await withMarks(run, table, options, roles, notes) }
@@ -149,15 +165,10 @@ async function intervalOptions(
   table: Snapshot,
   { current, interval }: Roles,
   keys: readonly string[],
+  openEnd: Value,
   notes: string[],
-  purpose: 'read' | 'load',
 ): Promise<Scd2Input> {
   const [from, to] = interval as readonly Field[]
-  const tallies = await tallyFlag(run, table, current, to)
-  const latest = latestEndIn(tallies)
-  // A null end is always open, so a reader of a table that has both kinds needs the other, however few rows have it.
-  const openEnd =
-    purpose === 'read' && isEndOfTime(latest, to.type) ? latest : (openEndIn(tallies, to, undefined) ?? null)
   const options = {
     keys,
     validFrom: from.name,

@@ -83,3 +83,10 @@ test('a lookup finds a current version that ends in 9999 among those without an 
   const rows = "(0, 'a', '2026-01-01', '9999-12-31'), (1, 'b', '2026-01-01', NULL), (2, 'c', '2026-01-01', NULL)"
   expect(await lookUp(await tableWith('id INT, v STRING, valid_from DATE, valid_to DATE', rows), {})).toBe('a')
 })
+
+test('a lookup warns of an open version that is flagged as not current', async () => {
+  const rows = "(0, 'a', '2026-01-01', NULL, 'N'), (1, 'b', '2026-01-01', NULL, 'Y')"
+  const table = await tableWith('id INT, v STRING, valid_from DATE, valid_to DATE, is_current STRING', rows)
+  expect(await lookUp(table, {})).toBe('a BROKEN_HISTORY')
+  expect(await lookUp(table, { validTo: 'valid_to' })).toBe('a')
+})
