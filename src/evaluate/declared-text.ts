@@ -39,6 +39,29 @@ export function checkNotCollated(field: Field, use: string): void {
   })
 }
 
+/** Refuses a value that has the text of a column with a collation. */
+export function checkValueNotCollated(value: Bound, relations: readonly ScopeRelation[], use: string): void {
+  for (const field of textFieldsIn(value, relations)) checkNotCollated(field, use)
+}
+
+/** The column that holds a computed value. It inherits a collation, so that later steps do not compare it either. */
+export function fieldOfValue(name: string, value: Bound, relations: readonly ScopeRelation[]): Field {
+  const collation = textFieldsIn(value, relations).map(collationWithin).find(Boolean)
+  return { name, type: value.type, nullable: true, metadata: collation ? { __COLLATIONS: { [name]: collation } } : {} }
+}
+
+function textFieldsIn(value: Bound, relations: readonly ScopeRelation[]): Field[] {
+  return textColumnsIn(value).flatMap((column) => declarationOf(column, relations) ?? [])
+}
+
+function declarationOf({ relation, path }: BoundColumn, relations: readonly ScopeRelation[]): Field | undefined {
+  return path.reduce<Field | undefined>(
+    (parent, step, depth) =>
+      findField(depth === 0 ? (relations[relation]?.fields ?? []) : parent ? fieldsWithin(parent.type) : [], step),
+    undefined,
+  )
+}
+
 function collationWithin({ type, metadata }: Field): string | undefined {
   const own = Object.values(metadata.__COLLATIONS ?? {}).find((name) => !/\bUTF8_BINARY$/i.test(String(name)))
   return own === undefined ? fieldsWithin(type).map(collationWithin).find(Boolean) : String(own)
@@ -52,19 +75,10 @@ function fieldsWithin(type: DataType): readonly Field[] {
 
 /** The arguments of a function or operator, as the declarations of the columns among them ask. */
 export function withDeclaredText(name: string, args: Bound[], relations: readonly ScopeRelation[]): Bound[] {
-  const fieldOf = ({ relation, path }: BoundColumn): Field | undefined =>
-    path.reduce<Field | undefined>(
-      (parent, step, depth) =>
-        findField(depth === 0 ? (relations[relation]?.fields ?? []) : parent ? fieldsWithin(parent.type) : [], step),
-      undefined,
-    )
-  if (!IGNORING_COLLATION.has(name)) {
-    for (const field of args.flatMap(textColumnsIn).map(fieldOf))
-      if (field) checkNotCollated(field, `given to "${name}"`)
-  }
+  if (!IGNORING_COLLATION.has(name)) for (const arg of args) checkValueNotCollated(arg, relations, `given to "${name}"`)
   if (!COMPARISONS.has(name) || !args.every(({ type }) => type.kind === 'string' || type.kind === 'void')) return args
   const lengths = args
-    .map((arg) => (arg.kind === 'column' ? fieldOf(arg) : undefined))
+    .map((arg) => (arg.kind === 'column' ? declarationOf(arg, relations) : undefined))
     .flatMap((field) => (field && charLengthOf(field)) ?? [])
   if (lengths.length === 0) return args
   const length = Math.max(...lengths)

@@ -9,6 +9,7 @@ import { rowsWhere } from '../columns/indices.js'
 import { comparator } from '../columns/keys/compare.js'
 import { KeyIndex } from '../columns/keys/key-index.js'
 import { checkOrdered } from '../evaluate/coerce.js'
+import { checkNotCollated } from '../evaluate/declared-text.js'
 import { ranked } from '../run/ranking.js'
 import type { Run } from '../run/run.js'
 import { runValuesOf } from '../scd/define/run-values.js'
@@ -26,6 +27,7 @@ export function latestRows(run: Run, spec: SourceSpec, latest: LatestSpec, sourc
     names.map((name) => requireField(source.fields, name, 'source', 'latest')),
   )
   for (const { name, type } of sequence) checkOrdered({ kind: 'column', type, relation: 0, path: [name] })
+  for (const each of [...keys, ...sequence]) checkNotCollated(each, 'a key or a sequence')
   const ofTheRun = runValuesOf(spec).all
   const compared = source.fields.filter(({ name }) => !isAmong(name, ofTheRun))
 

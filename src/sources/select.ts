@@ -5,6 +5,7 @@ import { type Batch, beside, project } from '../columns/batch.js'
 import type { Column } from '../columns/column.js'
 import { type Bound, bind, bindCondition, type Scope, withWrittenText } from '../evaluate/bind.js'
 import { pathOfWritten, writtenName } from '../evaluate/bound.js'
+import { fieldOfValue } from '../evaluate/declared-text.js'
 import { evaluate, rowsPassing } from '../evaluate/evaluate.js'
 import { bindField } from '../evaluate/functions/nested.js'
 import { columnsOf } from '../evaluate/inspect.js'
@@ -69,7 +70,7 @@ function bindSelect(input: OpenSource, select: NonNullable<SourceSpec['select']>
       return input.fields.filter(({ name }) => !taken.some((each) => sameName(each, name))).map(asItIs)
     }
     const value = bind(entry.value, scope)
-    return [{ field: field(entry.name, value.type), value }]
+    return [{ field: fieldOfValue(entry.name, value, scope.relations), value }]
   })
 }
 

@@ -8,6 +8,7 @@ import { type Batch, beside, project, takeRows } from '../../columns/batch.js'
 import type { ListColumn } from '../../columns/column.js'
 import { type Bound, bind, bindCondition, type Scope } from '../../evaluate/bind.js'
 import { checkOrdered } from '../../evaluate/coerce.js'
+import { checkValueNotCollated, fieldOfValue } from '../../evaluate/declared-text.js'
 import { evaluate, rowsPassing } from '../../evaluate/evaluate.js'
 import { columnsIn, columnsOf } from '../../evaluate/inspect.js'
 import type { Run } from '../../run/run.js'
@@ -56,6 +57,7 @@ function bindStep(run: Run, step: SelectStep, scope: Scope, uses: SourceUses): B
   if (step.kind === 'window') {
     const keys = step.value.args.map((arg) => bind(arg, scope))
     keys.forEach(checkOrdered)
+    for (const key of keys) checkValueNotCollated(key, scope.relations, "a window's key")
     const window = { ...step.value, keys, result: field(step.name, INTEGER) }
     return { reads: keys, adds: [window.result], apply: (batches, kept) => withRanks(run, batches, kept, window) }
   }
@@ -64,9 +66,13 @@ function bindStep(run: Run, step: SelectStep, scope: Scope, uses: SourceUses): B
     const apply = eachBatch((batch, kept) =>
       generatedRows(kept, evaluate(value, [batch]) as ListColumn, step.columns, step.isOuter),
     )
-    return { reads: [value], adds: step.columns.map(({ name, type }) => field(name, type ?? VOID)), apply }
+    const adds = step.columns.map(({ name, type }) => ({
+      ...fieldOfValue(name, value, scope.relations),
+      type: type ?? VOID,
+    }))
+    return { reads: [value], adds, apply }
   }
-  const { values, hidden } = withTexts([{ field: field(step.name, value.type), value }], scope, {
+  const { values, hidden } = withTexts([{ field: fieldOfValue(step.name, value, scope.relations), value }], scope, {
     ...uses,
     storesAllExcept: undefined,
   })
@@ -132,21 +138,27 @@ export function selectFrom(
   const scope = scopeNow()
   const selected = plan.outputs.map(({ value: expr }, i) => {
     const value = bind(expr, scope)
-    return { field: field(given[i], value.type), value }
+    return { field: fieldOfValue(given[i], value, scope.relations), value }
   })
   const { values, hidden } = withTexts(selected, scope, uses)
   const outputs = [...values, ...hidden]
   const fields = fieldsOf(outputs)
   // A key is computed from the values as they are selected, not as their uses want them.
   const sortable =
-    query.orderBy.length > 0 ? selected.map(({ value }, i) => ({ field: field(ownNames[i], value.type), value })) : []
+    query.orderBy.length > 0
+      ? selected.map((each, i) => ({ ...each, field: { ...each.field, name: ownNames[i] } }))
+      : []
   const keys = query.orderBy.map(({ value }) => {
     const key = bindSortKey(plan.sortKey(value), fieldsOf(sortable), scope)
     checkOrdered(key)
+    checkValueNotCollated(key, [...scope.relations, { fields: fieldsOf(sortable) }], 'ordered')
     if (query.distinct) checkSelected(plan.sortKey(value), key, plan, selected)
     return key
   })
-  if (query.distinct) for (const { value } of values) checkOrdered(value)
+  for (const { value } of query.distinct ? values : []) {
+    checkOrdered(value)
+    checkValueNotCollated(value, scope.relations, 'made distinct')
+  }
   const limit = limitOf(run, query.limit)
   const keyedFields = [...fields, ...keys.map(({ type }) => field('key', type))]
 

@@ -1,7 +1,7 @@
 /** UNION ALL. Columns go by position, take the names of the first query, and the type that they have in common. */
 import { LakemergeError } from '../../../dsl/errors.js'
 import type { Query } from '../../../dsl/statement/syntax.js'
-import { type Field, field, STRING, sameName, VOID } from '../../../dsl/types.js'
+import { type Field, field, findField, STRING, sameName, VOID } from '../../../dsl/types.js'
 import { commonType } from '../../columns/cast/cast.js'
 import { layoutOf } from '../../columns/column.js'
 import { type Bound, bind, castTo } from '../../evaluate/bind.js'
@@ -131,7 +131,11 @@ function united(run: Run, sources: readonly OpenSource[], uses: SourceUses): Omi
     return { name, parts: sources.map(textIn) }
   })
   const outputs = [...values, ...texts]
-  const fields = outputs.map(({ name, parts }) => field(name, parts[0].type))
+  // A column keeps the collation that it has in any of the queries.
+  const fields = outputs.map(({ name, parts }) => ({
+    ...field(name, parts[0].type),
+    metadata: Object.assign({}, ...sources.map((source) => findField(source.fields, name)?.metadata)),
+  }))
   const files = sources.flatMap((source) => source.files ?? [])
   return {
     fields: fields.slice(0, values.length),

@@ -91,7 +91,14 @@ export async function prepareScd(
   const sourceFields = fields.filter((each) => !isEcho(each))
   const layout = layoutOf(table.fields, sourceFields, job, precedent, tx.run.timeZone)
   if (found !== undefined) checkConventions(table, found, layout, job.isRefold === true)
-  for (const each of [...layout.keys, ...layout.sequence]) checkNotCollated(each, 'a key or a sequence')
+  const compared = [...layout.keys, ...layout.sequence]
+  const comparedInSource = source.fields.filter(({ name }) =>
+    isAmong(
+      name,
+      compared.map((each) => each.name),
+    ),
+  )
+  for (const each of [...compared, ...comparedInSource]) checkNotCollated(each, 'a key or a sequence')
 
   const tracking = trackingOf(layout)
   const former = found && formerTrackingOf(table, found, layout)

@@ -13,6 +13,7 @@ import { specError } from '../../../dsl/spec/place.js'
 import { type Batch, project, sliceRows } from '../../columns/batch.js'
 import { valueAt, valuesOf } from '../../columns/values.js'
 import { bind } from '../../evaluate/bind.js'
+import { checkNotCollated } from '../../evaluate/declared-text.js'
 import { evaluate, ONE_ROW } from '../../evaluate/evaluate.js'
 import { checkAborted, pause, type Run } from '../../run/run.js'
 import type { OpenSource, SourceReport } from '../../table/open-source.js'
@@ -73,6 +74,7 @@ async function createTable({ duckdb, connection }: Database, name: string, { fie
       'UNKNOWN_COLUMN',
     )
   }
+  for (const each of fields) checkNotCollated(each, 'given to a query')
   const columns = fields.map((each) => `${quotedName(each.name)} ${exportOf(duckdb, each.type, each.name).type}`)
   await connection.run(`CREATE TABLE ${quotedName(name)} (${columns.join(', ')})`)
 }
