@@ -2,6 +2,7 @@
 import * as z from 'zod'
 import { LakemergeError } from '../../dsl/errors.js'
 import type { SourceSpec } from '../../dsl/spec/spec.js'
+import { type DataType, type Field, findField } from '../../dsl/types.js'
 import type { Run } from '../run/run.js'
 import { fileAt } from '../storage/folders.js'
 import { isInCatalog, joinLocation } from '../storage/location.js'
@@ -59,9 +60,29 @@ export async function openTable(
   const conformer = new Conformer(table.fields, {}, { ...wantedColumns(uses, schema), run, findings })
   return {
     isFiltered,
-    fields: conformer.fields,
+    fields: schema === undefined ? withCollations(conformer.fields, table.fields) : conformer.fields,
     batches: () => conformer.conform(table.batches(), paths[0]),
     report: () => findings.report(),
     close: async () => {},
   }
+}
+
+/** Collations stay, so that such text is not compared by its bytes. A new column of the target does not get them. */
+function withCollations(fields: readonly Field[], declared: readonly Field[]): Field[] {
+  return fields.map((each) => {
+    const own = findField(declared, each.name)
+    if (own === undefined) return each
+    const { __COLLATIONS } = own.metadata
+    return { ...each, type: withCollationsWithin(each.type, own.type), metadata: __COLLATIONS ? { __COLLATIONS } : {} }
+  })
+}
+
+function withCollationsWithin(type: DataType, declared: DataType): DataType {
+  if (type.kind === 'struct' && declared.kind === 'struct')
+    return { ...type, fields: withCollations(type.fields, declared.fields) }
+  if (type.kind === 'array' && declared.kind === 'array')
+    return { ...type, element: withCollationsWithin(type.element, declared.element) }
+  if (type.kind !== 'map' || declared.kind !== 'map') return type
+  const [key, value] = [withCollationsWithin(type.key, declared.key), withCollationsWithin(type.value, declared.value)]
+  return { ...type, key, value }
 }

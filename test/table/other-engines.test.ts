@@ -182,6 +182,35 @@ describe('declared text', () => {
       })
     }
   })
+
+  test('nor is it compared in a source, and a copy of it has no collation', async () => {
+    const rows = [
+      { id: 1, v: 'a', s: { w: 'a', plain: 'a' } },
+      { id: 2, v: 'A', s: { w: 'A', plain: 'a' } },
+    ]
+    const source = await tableOf('id INT, v STRING, s STRUCT<w: STRING, plain: STRING>', rows, ({ fields }) => {
+      fields[1].metadata = { __COLLATIONS: { v: 'spark.UTF8_LCASE' } }
+      fields[2].type.fields[0].metadata = { __COLLATIONS: { w: 'spark.UTF8_LCASE' } }
+    })
+    const from = { path: source.path, format: 'delta' }
+    const copy = DeltaTable.forPath(join(scratch(), 'copy'))
+    await copy.write(from)
+    expect(metadataOf(copy, 0).schemaString).not.toContain('COLLATIONS')
+    await run(source, "SELECT DISTINCT s.plain, CAST(v AS BINARY) AS b FROM $t WHERE s.plain = 'a'")
+    for (const text of [
+      'SELECT DISTINCT v FROM $t',
+      'SELECT DISTINCT s FROM $t',
+      'SELECT DISTINCT x FROM (SELECT s.w AS x FROM $t)',
+      "SELECT DISTINCT x FROM (SELECT 'a' AS x UNION ALL SELECT v FROM $t)",
+      'SELECT id, v AS x FROM $t ORDER BY x',
+      'SELECT row_number() OVER (PARTITION BY v ORDER BY id) AS n FROM $t',
+      `MERGE INTO delta.\`${copy.path}\` t USING $t s ON t.v = s.v WHEN MATCHED THEN DELETE`,
+    ])
+      await expect(run(source, text), text).rejects.toThrow('has the collation')
+    const renamed = { ...from, select: { k: 'v', id: 'id' } }
+    const dimension = DeltaTable.forPath(join(scratch(), 'dimension'))
+    await expect(dimension.scd1(renamed).keys('k').execute()).rejects.toThrow('has the collation')
+  })
 })
 
 describe('stored expressions', () => {
@@ -209,6 +238,38 @@ describe('stored expressions', () => {
     await table.write([{ ...good, added: 1 }], { ...options, mergeSchema: true })
     await expect(table.write([bad], options)).rejects.toMatchObject({ code: 'CONSTRAINT_VIOLATED' })
   })
+
+  const computed = async (text: string, type: string) => {
+    const table = await tableOf(`S STRING, X DOUBLE, N INT, T TIMESTAMP, g ${type}`, [], ({ fields }) => {
+      fields[4].metadata = { 'delta.generationExpression': text }
+    })
+    await table.write([{ S: 'aab-ca a', X: 100, N: 7, T: '2024-03-03 01:02:03.5Z' }], { mode: 'append' })
+    return (await column(table, 'g'))[0]
+  }
+
+  // The values are those that deltalake 1.7 stores.
+  test.each([
+    ['log("X")', 2],
+    ['log("X" * 100000 + 0.5)', 7.0000000217147225],
+    ['"N" * 1.1', 7.700000000000001],
+    [`date_part('dow', "T")`, 0],
+    ['extract(second from "T")', 3],
+    [`ltrim("S", 'a')`, 'b-ca a'],
+    [`RTRIM ("S", 'a')`, 'aab-ca '],
+    [`trim(leading 'a' from "S")`, 'b-ca a'],
+    ['left("S", -1)', 'aab-ca '],
+    ['right("S", -1)', 'ab-ca a'],
+    ['substr("S", 0, 2)', 'a'],
+    ['substr("S", -2)', 'aab-ca a'],
+    ['substr("S", 2, 2)', 'ab'],
+  ])('%s of delta-rs gives %j, as it does there', async (text, value) => {
+    expect(await computed(text, typeof value === 'string' ? 'STRING' : 'DOUBLE')).toBe(value)
+  })
+
+  test.each(['initcap("S")', `regexp_replace("S", 'a', 'b')`, 'cast("X" as string)', `"S" || "T"`])(
+    '%s of delta-rs is refused, since it would give other text here',
+    (text) => expect(computed(text, 'STRING')).rejects.toThrow('is not the same in delta-rs'),
+  )
 
   test('a generated column of delta-rs is computed from its quoted column, and one that could be either is refused', async () => {
     const generated = (text: string) =>

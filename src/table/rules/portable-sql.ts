@@ -7,13 +7,14 @@ import { LakemergeError } from '../../../dsl/errors.js'
 import { literalOf } from '../../../dsl/expression/literal.js'
 import { parseExpression } from '../../../dsl/expression/parse.js'
 import { printExpression } from '../../../dsl/expression/print.js'
-import type { BinaryOperator, Expr } from '../../../dsl/expression/syntax.js'
+import type { Expr } from '../../../dsl/expression/syntax.js'
 import { type DataType, type Field, isNumeric, sameType, typeToSql, VOID } from '../../../dsl/types.js'
 import { formatValue } from '../../columns/cast/text.js'
 import { bind } from '../../evaluate/bind.js'
 import type { Environment } from '../../run/run.js'
 import { doubleQuotedColumns } from './delta-rs-sql.js'
 import { mapNodes } from './map-nodes.js'
+import { binary, call, caseWhen, castOf } from './nodes.js'
 
 /** Text in single quotes, a name in backticks, or else what delta-rs does not parse as Spark does. */
 const SPELLING =
@@ -29,9 +30,6 @@ const NOT_FOR_GENERATED = new RegExp(
 )
 
 const NULL: Expr = { kind: 'literal', type: VOID, value: null }
-const call = (name: string, ...args: Expr[]): Expr => ({ kind: 'call', name, args })
-const binary = (left: Expr, operator: BinaryOperator, right: Expr): Expr => ({ kind: 'binary', operator, left, right })
-const caseWhen = (...args: Expr[]): Expr => ({ kind: 'case', hasOperand: false, args })
 const extract =
   (unit: string): Respelling =>
   (value) =>
@@ -39,7 +37,7 @@ const extract =
 
 type Respelling = (...args: Expr[]) => Expr
 
-/** By name and number of arguments. delta-rs lacks each of these. */
+/** By name and number of arguments. delta-rs lacks each of these, or means something else by it. */
 const RESPELLINGS: ReadonlyMap<string, Respelling> = new Map<string, Respelling>([
   ...['year', 'quarter', 'month', 'day', 'hour', 'minute'].map((unit) => [`${unit}/1`, extract(unit)] as const),
   ['dayofmonth/1', extract('day')],
@@ -50,6 +48,7 @@ const RESPELLINGS: ReadonlyMap<string, Respelling> = new Map<string, Respelling>
   ['regexp/2', (...args) => call('regexp_like', ...args)],
   ['ucase/1', (text) => call('upper', text)],
   ['lcase/1', (text) => call('lower', text)],
+  ['log/1', (value) => call('ln', value)],
   ['len/1', (text) => call('length', text)],
   ['mod/2', (left, right) => binary(left, '%', right)],
   ['equal_null/2', (left, right) => binary(left, '<=>', right)],
@@ -119,7 +118,7 @@ function portableLiteral(node: Expr): Expr | undefined {
   if (node.kind !== 'literal' || node.value === null) return undefined
   const { type, value } = node
   if (isNumeric(type) && /[YSDF]$/.test(printExpression(node))) {
-    return { kind: 'cast', operand: literalOf(formatValue(value, type, 'UTC')), type, lenient: false }
+    return castOf(literalOf(formatValue(value, type, 'UTC')), type)
   }
   const parts = typeof value === 'string' ? value.split(/(['\\\p{Cc}])/u) : []
   if (parts.length < 2) return undefined
