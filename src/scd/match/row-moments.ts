@@ -9,9 +9,11 @@ import type { RangeFilter } from '../../columns/range.js'
 import { take } from '../../columns/take.js'
 import { constantColumn, valueAt, valuesOf } from '../../columns/values.js'
 import { rowsPassing } from '../../evaluate/evaluate.js'
+import type { AddFile } from '../../log/actions/actions.js'
 import { fileRange } from '../../log/actions/statistics.js'
 import type { Transaction } from '../../log/transaction.js'
 import type { BatchStore } from '../../run/batch-store.js'
+import { scanFiles, type TablePart } from '../../table/read/scan.js'
 import { scanMatching } from '../../table/read/scan-matching.js'
 import type { ScdLayout } from '../define/layout.js'
 import { logicalEnds, storedEnd } from '../define/spelling.js'
@@ -92,20 +94,34 @@ export async function latestMoments(
 ): Promise<Value[]> {
   const fields = momentFields(layout)
   let moments: Value[] = []
-  for await (const { batch } of fields.length > 0 ? scanMatching(tx, fields) : []) {
-    for (const column of momentColumns(layout, batch)) {
-      const found =
-        count === 1
-          ? [latestUpTo(column, allRows(column.length), limit)]
-          : valuesOf(take(column, new KeyIndex([column], column.length).firstRows))
-      moments = [...moments, ...found]
-        .filter((each) => each !== null && (limit === undefined || compareValues(each, limit) <= 0))
-        .sort(compareValues)
-        .filter((each, i, all) => i === 0 || compareValues(each, all[i - 1]) !== 0)
-        .slice(-count)
+  async function search(parts: AsyncIterable<TablePart>): Promise<void> {
+    for await (const { batch } of parts) {
+      for (const column of momentColumns(layout, batch)) {
+        const found =
+          count === 1
+            ? [latestUpTo(column, allRows(column.length), limit)]
+            : valuesOf(take(column, new KeyIndex([column], column.length).firstRows))
+        moments = [...moments, ...found]
+          .filter((each) => each !== null && (limit === undefined || compareValues(each, limit) <= 0))
+          .sort(compareValues)
+          .filter((each, i, all) => i === 0 || compareValues(each, all[i - 1]) !== 0)
+          .slice(-count)
+      }
     }
   }
+  if (fields.length === 0) return moments
+  // The latest moment of the most promising file lets the statistics rule out most others.
+  const files = tx.files()
+  if (count === 1 && files.length > 1)
+    await search(scanFiles(tx.run, tx.table, [latestFile(tx, files, fields)], fields))
+  const [lowest] = moments.map((each) => (layout.interval ? storedEnd(layout.interval, each) : each))
+  await search(scanMatching(tx, fields, lowest === undefined ? undefined : aboveFilter(fields, lowest)))
   return moments
+}
+
+function latestFile({ table }: Transaction, files: readonly AddFile[], [{ name }]: readonly Field[]): AddFile {
+  const bounds = files.map((file) => fileRange(table, file, [name]).max ?? null)
+  return files[bounds.reduce<number>((best, bound, i) => (compareValues(bound, bounds[best]) > 0 ? i : best), 0)]
 }
 
 /** An open end is null in these. */

@@ -7,7 +7,7 @@
  */
 import { randomBytes } from 'node:crypto'
 import type { DataType } from '../../../dsl/types.js'
-import { type Batch, batchBytes, takeRows } from '../../columns/batch.js'
+import { type Batch, batchBytes, sliceRows, takeRows } from '../../columns/batch.js'
 import { Bits } from '../../columns/bits.js'
 import { release } from '../../columns/bytes.js'
 import { childFields, type Indices, itemType, layoutOf } from '../../columns/column.js'
@@ -36,6 +36,8 @@ const ROW_BYTES = 50
 /** What a file takes while it is kept open: its footer, and the bytes read with it. */
 const OPEN_FILE_BYTES = 320 * 1024
 const READS_AHEAD = 2
+/** Several slices of the source are under way at once, each with a copy for its worker. */
+const SLICE_ROWS = 32_768
 
 /** The open rows of a row group. */
 interface OpenRows {
@@ -98,7 +100,7 @@ export class UnchangedRows {
   /** Adds the events that are no repeats to `passed`. False if a key came twice, so that a dropped row may matter. */
   async drop(packed: AsyncIterable<Batch>, passed: BatchStore): Promise<boolean> {
     const { layout, repeats, seed } = this
-    const digested = mapAhead(packed, 2 * LANES, async (batch) => {
+    const digested = mapAhead(slicesOf(packed), 2 * LANES, async (batch) => {
       const events = unpackEvents(layout, batch)
       const sets = [keyColumns(layout, batch), repeats?.comparedColumns(events) ?? []]
       const sent = sets.map((set) => set.map((column) => narrowed(column)))
@@ -148,6 +150,12 @@ export class UnchangedRows {
     }
     return others.toIndices()
   }
+}
+
+async function* slicesOf(batches: AsyncIterable<Batch>): AsyncIterable<Batch> {
+  for await (const batch of batches)
+    for (let start = 0; start < batch.length; start += SLICE_ROWS)
+      yield sliceRows(batch, start, Math.min(batch.length, start + SLICE_ROWS))
 }
 
 /** None if their digests would not fit in memory. */
