@@ -306,8 +306,10 @@ def check(session, seed, path, expected):
     faults = []
 
     def note(who, what, fault, fault_before, is_known=False):
-        (text, ids), (_, ids_before) = fault, fault_before or (None, None)
+        (text, ids), (text_before, ids_before) = fault, fault_before or (None, None)
         was_there = ids_before is not None and {origins.get(row_id, row_id) for row_id in ids} <= ids_before
+        # A read that failed before had no answer to keep.
+        was_there = was_there or (text_before or "").startswith("fails")
         faults.append({"who": who, "what": what, "fault": text, "wasThere": was_there or bool(is_known)})
 
     for reader, read in now.items():

@@ -284,6 +284,6 @@ test('the command says what goes, what stays and what it cannot reach', async ()
   const erase = async (path, ...flags) =>
     (await lakemerge(['erase', path, '--where', 'id = :id', '--var', 'id=a', ...flags])).stdout
   expect(await erase(copy, '--purge', '--dry-run')).toMatch(/^Would erase 1 key: 1 row.*end time travel.*_delta_log/s)
-  expect(await erase(copy)).toMatch(/^Erased 1 key.*vacuum removes the files from \d{4}.*quarantine/s)
+  expect(await erase(copy)).toMatch(/^Erased 1 key.*vacuum removes the files from \d{4}.*Not reached: source files/s)
   expect(await erase(table.path, '--purge')).toMatch(/Time travel now begins at version 2/)
 })
