@@ -321,6 +321,22 @@ test('SCD1 warns if a late scope asks for a superseded value on which a partial 
   expect(codesOf(await late("v = 'p'"))).toEqual(['UNRECORDED_HISTORY'])
 })
 
+test('SCD1 warns of that too if the value went before the first scope came', async () => {
+  const table = new MemoryTable(`${SCHEMA}, w STRING`, {
+    scd1: { keys: ['id'], sequenceBy: 'seq', ignoreNullUpdates: true },
+  })
+  await table.apply([
+    { id: 1, v: 'q', w: 'old', seq: 4 },
+    { id: 1, v: 'p', w: null, seq: 6 },
+    { id: 1, v: 'q', w: null, seq: 10 },
+  ])
+  const snapshot = { missing: 'delete', allowEmpty: true }
+  await table.apply([{ id: 1, v: 'q', w: null, seq: 10 }], { ...snapshot, effectiveAt: 12, scope: "v = 'q'" })
+  expect(codesOf(await table.apply([], { ...snapshot, effectiveAt: 9, scope: "v = 'p'" }))).toEqual([
+    'UNRECORDED_HISTORY',
+  ])
+})
+
 test("in SCD1, an event with the sequence of a snapshot's row is no duplicate of it", async () => {
   const table = new MemoryTable(SCHEMA, { scd1: { keys: ['id'], sequenceBy: 'seq' } })
   await table.apply(rowsOf('a@12'))

@@ -155,7 +155,9 @@ export class Doubts {
       (set, { scope }) => set | (scope?.values ?? NO_COLUMNS),
       NO_COLUMNS,
     )
-    if ((read & (before.gaps | ~kept)) !== NO_COLUMNS) this.faults.warn('scope', scopeOfPastUnknown)
+    // What an event superseded may have gone before the first scope came.
+    const mayPrecedeScopes = facts.slice(at).some(({ kind, snapshot }) => hasValues(kind) && !snapshot?.scope)
+    if (mayPrecedeScopes || (read & (before.gaps | ~kept)) !== NO_COLUMNS) this.faults.warn('scope', scopeOfPastUnknown)
   }
 
   /** Text puts "10" before "9". */

@@ -69,20 +69,20 @@ function isAfterSnapshot({ layout }: Terms): string {
   return allOf(['at1 > pos', /^\d{4}-\d\d-\d\d$/.test(day) ? `CAST(at1 AS STRING) NOT LIKE '${day}%'` : 'true'])
 }
 
+function anyLater(terms: Terms, condition: string): string {
+  const backwards = terms.order.map((each) => `${each} DESC`)
+  return `coalesce(max(${bit(condition)}) ${terms.over(backwards, BEFORE)}, 0) = 1`
+}
+
 /** A value that all later facts lack lives on unless the key was gone in between, which an older snapshot may hide. */
 function givesNewColumn({ terms, snapshots }: FoldContext): string {
-  const later = terms.over(
-    terms.order.map((each) => `${each} DESC`),
-    BEFORE,
-  )
-  const anyLater = (condition: string): string => `coalesce(max(${bit(condition)}) ${later}, 0) = 1`
   const shown = terms.values.map((value, i) => {
     const isOlder = snapshots.isAmong('snapshot', ({ predates = NO_COLUMNS }) => hasColumn(predates, i))
     if (isOlder === 'false') return 'false'
     const isGiven = `${hasValues()} AND NOT ${terms.lacks(value)}`
-    return `${isGiven} AND ${value} IS NOT NULL AND ${anyLater(isOlder)} AND NOT (${anyLater(isGiven)})`
+    return `${isGiven} AND ${value} IS NOT NULL AND ${anyLater(terms, isOlder)} AND NOT (${anyLater(terms, isGiven)})`
   })
-  return allOf([IS_INCOMING, anyOf(shown), anyLater(hasValues())])
+  return allOf([IS_INCOMING, anyOf(shown), anyLater(terms, hasValues())])
 }
 
 /** An event that several loads gave stays when one of them is corrected, also if the correction does not repeat it. */
@@ -184,11 +184,12 @@ function needsSupersededValue({ terms, snapshots }: FoldContext, read: ColumnSet
   )
   const isUnknown =
     (read & ~kept) === NO_COLUMNS ? anyOf(terms.valuesIn(read).map((value) => terms.lacks(value, 'earlier'))) : 'true'
+  const isUnscoped = `${hasValues()} AND NOT (${snapshots.isAmong('snapshot', ({ scope }) => scope !== undefined)})`
   return allOf([
     `kind = 'absent' AND ${IS_INCOMING}`,
     isAlive('earlier'),
     `later IS NOT NULL AND later.gaps <> ${terms.noGaps}`,
-    isUnknown,
+    anyOf([isUnknown, anyLater(terms, isUnscoped)]),
   ])
 }
 
