@@ -100,6 +100,14 @@ export function rowsOfRetractedStay(moment: string): Warning {
   }
 }
 
+export function overrulingRowLacksCells(count: number, key: string): Warning {
+  return {
+    code: 'UNRECORDED_HISTORY',
+    message: `A partial row overrules one that was dated after its snapshot for ${counted(count, 'key')}, such as ${key}. SCD1 may no longer have the values from before that.`,
+    hint: 'The cells that it lacks may be null. Load a whole row for them.',
+  }
+}
+
 export function scopeOfPastUnknown(count: number, key: string): Warning {
   return {
     code: 'UNRECORDED_HISTORY',

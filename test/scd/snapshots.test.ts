@@ -337,6 +337,37 @@ test('SCD1 warns of that too if the value went before the first scope came', asy
   ])
 })
 
+test('SCD1 warns if a partial row overrules one from the future, which took the place of the cells that it lacks', async () => {
+  const table = new MemoryTable(`${SCHEMA}, w STRING`, { scd1: { keys: ['id'], sequenceBy: 'seq', missing: 'delete' } })
+  await table.apply([{ id: 1, v: 'a', w: 'earlier', seq: 4 }], { effectiveAt: 5 })
+  await table.apply([{ id: 1, v: 'b', w: 'overruled', seq: 13 }], { effectiveAt: 6 })
+  const partial = (effectiveAt: number) =>
+    table.apply([{ id: 1, v: `at ${effectiveAt}`, seq: 9 }], { effectiveAt, except: ['w'] })
+  expect(codesOf(await partial(10))).toContain('UNRECORDED_HISTORY')
+  expect(codesOf(await partial(11))).not.toContain('UNRECORDED_HISTORY')
+})
+
+test('SCD1 warns if a delete and a partial row undo a whole row of their sequence', async () => {
+  const job = {
+    keys: ['id'],
+    sequenceBy: 'seq',
+    duplicates: 'last',
+    deleteWhen: "v = 'gone'",
+    ignoreNullUpdates: ['w'],
+  }
+  const table = new MemoryTable(`${SCHEMA}, w STRING`, { scd1: job })
+  const row = (v: string, w: string | null, seq: number) => ({ id: 1, v, w, seq })
+  await table.apply([row('a', 'earlier', 8), row('b', 'undone', 10)])
+  expect(codesOf(await table.apply([row('gone', null, 10), row('c', null, 10)]))).toEqual(['UNRECORDED_HISTORY'])
+})
+
+test('a backfilled key that another scope of its moment lacks ends at the next snapshot of that scope', async () => {
+  const table = new MemoryTable(SCHEMA, { scd2: { ...JOB.scd2, allowEmpty: true } })
+  for (const effectiveAt of [1, 3, 13]) await table.apply([], { effectiveAt, scope: "v = 'a'" })
+  await load(table, 'a@1', 1)
+  expect(await table.rows()).toMatchObject([{ v: 'a', valid_from: 1n, valid_to: 3n }])
+})
+
 test("in SCD1, an event with the sequence of a snapshot's row is no duplicate of it", async () => {
   const table = new MemoryTable(SCHEMA, { scd1: { keys: ['id'], sequenceBy: 'seq' } })
   await table.apply(rowsOf('a@12'))

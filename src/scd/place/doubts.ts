@@ -1,4 +1,5 @@
 /** Looks among a key's facts for what is right for some users and wrong for others, and warns of it. */
+
 import { valueAt } from '../../columns/values.js'
 import { type ColumnSet, NO_COLUMNS } from '../define/column-set.js'
 import type { Step } from '../fold/steps.js'
@@ -13,12 +14,14 @@ import {
   omittedFieldCleared,
   overruledAtOneMoment,
   overruledByClock,
+  overrulingRowLacksCells,
   rowsAfterSnapshot,
   scopeOfPastUnknown,
   textOutOfNumberOrder,
 } from '../warnings.js'
 import type { KeyFaults } from './faults.js'
 import { isOutOfNumberOrder } from './number-order.js'
+import { mayLack } from './superseded.js'
 
 const DATE = /^\d{4}-\d\d-\d\d$/
 
@@ -39,6 +42,7 @@ export class Doubts {
   /** `facts` are in the order in which they were said. */
   aboutOrder(facts: readonly Fact[]): void {
     const { columns } = this
+    if (columns.layout.spec.kind === 'scd1' && facts.length > 1) this.#checkOverrulingCells(facts)
     for (let i = 0; i < facts.length; i++) {
       const fact = facts[i]
       if (fact.snapshot !== undefined && fact.snapshot === columns.snapshots.arriving && columns.isPostDated(fact))
@@ -75,6 +79,22 @@ export class Doubts {
     const day = String(this.columns.layout.spec.effectiveAt)
     if (DATE.test(day) && faults.show(date).startsWith(day)) return
     faults.warn('post-dated', (count, key) => rowsAfterSnapshot(count, key, faults.show(date), faults.show(moment)))
+  }
+
+  /** A row that overrules a post-dated one takes the cells that it lacks from before that, where SCD1 has not kept them. */
+  #checkOverrulingCells(facts: readonly Fact[]): void {
+    const { columns } = this
+    let listed: Fact | undefined
+    let hasNews = false
+    for (const fact of facts) {
+      hasNews ||= fact.origin === INCOMING
+      if (fact.snapshot === undefined || fact.kind === Kind.absent || fact.kind === Kind.withheld) continue
+      const superseded = listed?.snapshot ? ~(listed.gaps | mayLack(listed.snapshot)) : NO_COLUMNS
+      const needsEarlier = hasValues(fact.kind) && (fact.gaps & superseded) !== NO_COLUMNS
+      if (hasNews && listed && needsEarlier && columns.compareMoments(listed.at, columns.momentOf(fact.snapshot)) > 0)
+        this.faults.warn('overruling', overrulingRowLacksCells)
+      listed = fact
+    }
   }
 
   /** A value that all later facts lack lives on unless the key was gone in between, which such a snapshot may hide. */

@@ -112,8 +112,9 @@ export class Placement {
   /** A cell that a correction lacks is as before the fact that it replaces. SCD1 has dropped what that fact superseded. */
   #checkCorrection(old: Fact, correction: Fact, known: readonly Fact[]): void {
     const { layout, snapshots } = this.columns
-    if (layout.spec.kind !== 'scd1' || layout.deleted || !hasValues(correction.kind) || old.kind === Kind.withheld)
-      return
+    // Under `deletedFlag`, only a sequenced event supersedes values.
+    if (layout.deleted && !(layout.isSequenced && old.snapshot === undefined)) return
+    if (layout.spec.kind !== 'scd1' || !hasValues(correction.kind) || old.kind === Kind.withheld) return
     if (old.snapshot !== undefined && snapshots.before.byId.size === 1 && !layout.isSequenced) return
     const superseded = ~old.gaps & (old.snapshot ? ~mayLack(old.snapshot) : layout.sets.all)
     const unknown = known
@@ -151,7 +152,7 @@ export class Placement {
       if (isTied && this.#standsInForListing(known, next)) continue
       const fact = isTied ? this.#settleWith(known[next++], tied) : this.#ties.settle(tied, this.rule)
       if (fact.origin === INCOMING && fact.snapshot === undefined) {
-        if (isTied && isDead(known[next - 1].kind)) this.#checkCorrection(known[next - 1], fact, known)
+        if (isTied) this.#checkCorrection(known[next - 1], fact, known)
         if (horizon >= 0 && this.#forgotten.isUncoveredBy(fact, known, known[horizon]))
           throw this.faults.amongForgotten(fact.at, known[horizon])
         if (next < known.length) this.#requireNotOvertaking(fact, known[next])

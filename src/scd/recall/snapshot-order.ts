@@ -4,7 +4,7 @@ import type { Column } from '../../columns/column.js'
 import { compareValues } from '../../columns/keys/compare.js'
 import { columnFrom } from '../../columns/values.js'
 import type { ScdLayout } from '../define/layout.js'
-import { compareSnapshots, type SnapshotRecord } from '../ledger/snapshots.js'
+import { areSimultaneous, compareSnapshots, type SnapshotRecord } from '../ledger/snapshots.js'
 
 export interface RankedSnapshot extends SnapshotRecord {
   /** Its place in `SnapshotOrder.all`. */
@@ -31,7 +31,10 @@ export class SnapshotOrder {
     this.all = all
     this.arriving = all.find(({ rank }) => records[rank] === arriving)
     this.replaced = all.filter(({ rank }) => replaced.includes(records[rank]))
-    this.before = new SnapshotList(all.map((each) => (each === this.arriving ? undefined : each)))
+    this.before = new SnapshotList(
+      all.map((each) => (each === this.arriving ? undefined : each)),
+      this.arriving,
+    )
     this.after = new SnapshotList(all.map((each) => (this.replaced.includes(each) ? undefined : each)))
     this.sequence = layout.sequence.map(({ type }, i) => {
       const first = (value: Value): Value => (i === 0 ? value : null)
@@ -52,7 +55,10 @@ export class SnapshotList {
   readonly #telling = new Map<number, RankedSnapshot[]>()
 
   /** `byRank` has a hole for each snapshot that is not in this list. */
-  constructor(readonly byRank: readonly (RankedSnapshot | undefined)[]) {
+  constructor(
+    readonly byRank: readonly (RankedSnapshot | undefined)[],
+    arriving?: RankedSnapshot,
+  ) {
     const list = byRank.filter((each) => each !== undefined)
     this.byId = new Map(list.map((each) => [each.id, each]))
     const widest: (RankedSnapshot | undefined)[] = new Array(byRank.length + 1)
@@ -69,6 +75,8 @@ export class SnapshotList {
       this.#previous[each.rank] = previous?.rank ?? -1
       this.#next[each.rank] = byRank.length
       if (previous !== undefined) this.#next[previous.rank] = each.rank
+      // If the arriving snapshot lists a key, another of its moment does not remove it. The next of that scope then does.
+      if (previous !== undefined && areSimultaneous(previous, arriving)) this.#isTurningPoint[each.rank] = true
       const overrules = i > 0 && compareValues(list[i - 1].date?.[0] ?? null, each.moment) > 0
       const turnsFrom = [
         previous && !isAlike(previous, each) ? previous : undefined,

@@ -231,7 +231,7 @@ function followInEntries(tx: TableTransaction, ledger: StoredLedger, edits: Colu
       ...(place === 0 ? ['date', 'position'].map((name) => findField(ledger.draft.table.fields, name)) : []),
     ].filter((each) => each !== undefined && sameType(each.type, old.type))
     for (const column of [ledger.columnOf(old), ...(edit ? ofSequence : [])])
-      if (column !== undefined) changed.set(column.name, { of: old, type: edit && edit.type })
+      if (column !== undefined) changed.set(column.name, { of: old, type: edit ? edit.type : edit })
   }
   const fields = ledger.draft.table.fields.map((each) => {
     const label = ledger.labels.get(each.name)

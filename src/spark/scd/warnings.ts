@@ -14,6 +14,7 @@ import {
   omittedFieldKept,
   overruledAtOneMoment,
   overruledByClock,
+  overrulingRowLacksCells,
   previousValuesUnknown,
   rowsAfterSnapshot,
   scopeOfPastUnknown,
@@ -81,6 +82,8 @@ function warningOf(scd: PreparedScd, { arrival }: FoldedBatch, doubt: Doubt, cou
       return sharedRowStays(count, key)
     case 'column':
       return lateValueOfNewColumn(count, key)
+    case 'overruling':
+      return overrulingRowLacksCells(count, key)
     case 'scope':
       return scopeOfPastUnknown(count, key)
     case 'forgotten':

@@ -156,7 +156,7 @@ function upsertReader(
   const isAsBefore = (row: ModelRow, name: string): boolean => {
     if (listOf(batch.except ?? options.except).includes(name)) return true
     if (cell(row, name) !== null) return false
-    if (ignoreNullUpdates === true || (ignoreNullUpdates && ignoreNullUpdates.includes(name))) return true
+    if (typeof ignoreNullUpdates === 'boolean' ? ignoreNullUpdates : ignoreNullUpdates?.includes(name)) return true
     if (Object.hasOwn(row, name) && row[name] === null) return false
     return absent === undefined ? !supplied.includes(name) && !isTracked(name, options) : absent === 'keep'
   }

@@ -2,9 +2,11 @@
  * What is right for some users and wrong for others. A step notes it in a fact's `doubts`, as subjects that each end in a
  * semicolon. ../warnings.ts counts them and raises the warnings.
  */
+
 import { printText } from '../../../../dsl/expression/print.js'
 import { type ColumnSet, hasColumn, NO_COLUMNS } from '../../../scd/define/column-set.js'
 import type { SnapshotScope } from '../../../scd/ledger/scope.js'
+import { mayLack } from '../../../scd/place/superseded.js'
 import { SHARED } from '../../../scd/recall/facts.js'
 import { allOf, anyOf, caseOf, type Steps, sameIn, select } from '../../sql.js'
 import type { FoldContext } from '../snapshots.js'
@@ -20,6 +22,7 @@ export type Doubt =
   | 'clock'
   | 'beside'
   | 'scope'
+  | 'overruling'
   | 'text'
   | 'shared'
   | 'column'
@@ -45,7 +48,15 @@ export function addDoubts(context: FoldContext, steps: Steps, facts: string): st
     terms.order.map((each) => `${each} DESC`),
     BEFORE,
   )
+  const mayOverrule = spec.kind === 'scd1' && isSequenced && snapshots.exist && terms.mayBeLacking !== NO_COLUMNS
   const paired = steps.extend('preceded', snapshots.beside(facts), {
+    ...(mayOverrule && {
+      listed: lastWhere(
+        `snapshot IS NOT NULL AND ${IS_ROW}`,
+        ['snapshot', 'gaps', 'at1'],
+        terms.over(terms.order, BEFORE),
+      ),
+    }),
     ...(read !== NO_COLUMNS && { later: lastWhere("kind NOT IN ('absent', 'withheld')", ['gaps'], backwards) }),
     earlier: lastWhere("kind NOT IN ('absent', 'withheld')", members, terms.over(terms.order, BEFORE)),
   })
@@ -57,6 +68,7 @@ export function addDoubts(context: FoldContext, steps: Steps, facts: string): st
   if (snapshots.exist && isSequenced) doubts = withDoubt(overrulesByClock(context), 'clock', doubts)
   if (arriving && snapshots.scopes.length > 0 && spec.duplicates === 'error')
     doubts = withDoubt(isListedBeside(context, arriving.scope), 'beside', doubts)
+  if (mayOverrule) doubts = withDoubt(overrulesWithoutCells(context), 'overruling', doubts)
   if (read !== NO_COLUMNS) doubts = withDoubt(needsSupersededValue(context, read), 'scope', doubts)
   const detail = hasText ? reversedTexts(terms) : 'detail'
   if (hasText) doubts = withDoubt(`${detail} IS NOT NULL`, 'text', doubts)
@@ -67,6 +79,22 @@ export function addDoubts(context: FoldContext, steps: Steps, facts: string): st
 function isAfterSnapshot({ layout }: Terms): string {
   const day = String(layout.spec.effectiveAt)
   return allOf(['at1 > pos', /^\d{4}-\d\d-\d\d$/.test(day) ? `CAST(at1 AS STRING) NOT LIKE '${day}%'` : 'true'])
+}
+
+/** A row that overrules a post-dated one takes the cells that it lacks from before that, where SCD1 has not kept them. */
+function overrulesWithoutCells({ terms, snapshots }: FoldContext): string {
+  const couldLack = (value: string): string =>
+    snapshots.isAmong('listed.snapshot', (each) => hasColumn(mayLack(each), terms.values.indexOf(value)))
+  const cells = terms.valuesIn(terms.mayBeLacking)
+  return allOf([
+    `snapshot IS NOT NULL AND ${hasValues()} AND listed IS NOT NULL AND listed.at1 > pos`,
+    anyOf(
+      cells.map(
+        (value) => `${terms.lacks(value)} AND NOT ${terms.lacks(value, 'listed')} AND NOT (${couldLack(value)})`,
+      ),
+    ),
+    `(${IS_INCOMING} OR coalesce(max(${bit(IS_INCOMING)}) ${terms.over(terms.order, BEFORE)}, 0) = 1)`,
+  ])
 }
 
 function anyLater(terms: Terms, condition: string): string {
@@ -164,7 +192,7 @@ function isListedBeside({ terms, snapshots }: FoldContext, scope: SnapshotScope 
  * `isLost` tells such a cell. It matters unless a later fact gives it.
  */
 export function lacksLostCell(terms: Terms, isLost: (value: string) => string): string {
-  if (terms.layout.spec.kind !== 'scd1' || terms.layout.deleted) return 'false'
+  if (terms.layout.spec.kind !== 'scd1') return 'false'
   const later = terms.over(
     terms.order.map((each) => `${each} DESC`),
     BEFORE,

@@ -154,7 +154,7 @@ function addReplacement(
   }
   const hadPast = terms.layout.isSequenced || snapshots.order.before.byId.size > 1
   const losesCell = allOf([
-    String(hadPast),
+    String(hadPast && !terms.layout.deleted),
     `(snapshot <=> ${arriving?.rank}) AND replaced IS NOT NULL`,
     lacksLostCell(terms, isLost),
   ])

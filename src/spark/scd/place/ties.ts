@@ -85,9 +85,10 @@ export function addTies(
   })
   const ifOther = (then: string, column: string): string => `if(is_other, ${then}, ${column})`
   const revives = allOf([
-    String(hasKnown),
-    `is_known AND ${isDead()} AND winner IS NOT NULL`,
-    lacksLostCell(terms, (value) => `${holderOf(value)} IS NULL`),
+    // Under `deletedFlag`, only a sequenced event supersedes values.
+    String(hasKnown && (terms.layout.isSequenced || !terms.layout.deleted)),
+    'is_known AND winner IS NOT NULL',
+    lacksLostCell(terms, (value) => `${holderOf(value)} IS NULL AND (${isDead()} OR NOT ${terms.lacks(value)})`),
   ])
   const outcome = {
     kind: ifOther("if(winner IS NULL, 'delete', 'upsert')", 'kind'),
